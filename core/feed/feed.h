@@ -1,0 +1,47 @@
+/* The sequence index of one table, for any engine: two B+-trees.
+ *
+ * `by_seq` maps a sequence number to its key, so that moving a document does not touch it. An
+ * entry may outlive its row until the engine drops that version, so readers confirm each one.
+ * `tombstones` maps each deleted key to its deletion. Keeping these out of the engine lets a seek
+ * pass any number of deleted keys at no cost. Both follow the rules of index/index.h. */
+#ifndef COPPICE_FEED_FEED_H
+#define COPPICE_FEED_FEED_H
+
+#include "index/index.h"
+
+typedef struct Feed {
+  Extent by_seq, tombstones;
+  uint64_t purged_seq; /* the newest deletion that has been forgotten */
+} Feed;
+
+typedef struct FeedEntry {
+  uint64_t seq;
+  Slice key;
+  bool deleted;
+} FeedEntry;
+
+/* In every call, `index` is the table's index, for its `io`, `order` and `buffer_bytes`. */
+
+/* Adds a batch, given both in key order and in sequence order, whose deletions date from
+ * `time_ms`. A row replaces any tombstone of its key, in both trees. */
+int feed_apply(Feed *feed, const Index *index, IndexWriter *writer, const Batch *by_key,
+               const Batch *by_seq, int64_t time_ms);
+
+/* Removes the entries of dropped versions. Sorts `seqs` in place. */
+int feed_remove(Feed *feed, const Index *index, IndexWriter *writer, uint64_t *seqs, size_t count);
+
+/* Forgets deletions dated at or before `time_ms`. It may stop once the writer says to pause. */
+int feed_purge(Feed *feed, const Index *index, IndexWriter *writer, int64_t time_ms);
+
+int feed_relocate(Feed *feed, const Index *index, IndexWriter *writer);
+int feed_walk(const Feed *feed, const Index *index, IndexVisitor *visitor, bool verify);
+
+/* Like an engine's cursor. An entry that is a deletion is its key's latest in this Feed. */
+typedef struct FeedCursor FeedCursor;
+int feed_cursor_new(FeedCursor **cursor);
+void feed_cursor_free(FeedCursor *cursor);
+int feed_seek(FeedCursor *cursor, const Feed *feed, const Index *index, uint64_t seq,
+              Direction direction, FeedEntry *entry);
+int feed_step(FeedCursor *cursor, FeedEntry *entry);
+
+#endif

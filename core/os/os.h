@@ -1,0 +1,82 @@
+/* The core's only way to the operating system: files, locks, threads, time and randomness.
+ * Tests replace the table of calls with a simulated disk. */
+#ifndef COPPICE_OS_OS_H
+#define COPPICE_OS_OS_H
+
+#include <pthread.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+typedef struct OsFile OsFile;
+
+typedef struct FileIdentity {
+  uint64_t device, inode;
+} FileIdentity;
+
+enum { OS_OPEN_WRITE = 1, OS_OPEN_CREATE = 2, OS_OPEN_EXCLUSIVE = 4 };
+
+typedef enum LockMode { LOCK_MODE_NONE, LOCK_MODE_SHARED, LOCK_MODE_EXCLUSIVE } LockMode;
+
+/* Calls that return int return a coppice_status, with a message that names the file. They retry
+ * EINTR and short transfers. */
+
+/* A NULL path gives an anonymous file. Only regular files open. Errors: CANT_OPEN, EXISTS, and
+ * READ_ONLY when writing is not permitted. `permissions_from` may be NULL. */
+int os_open(const char *path, unsigned flags, const char *permissions_from, OsFile **file);
+void os_close(OsFile *file);
+/* In the child of a fork: closes the descriptor, so that the parent's locks die with the parent.
+ * Async-signal-safe. Later calls on the file fail, and os_close still frees it. */
+void os_disown(OsFile *file);
+const char *os_path(const OsFile *file);
+FileIdentity os_identity(const OsFile *file);
+int os_remove(const char *path);
+
+/* `*got` is less than `size` only at the end of the file. */
+int os_read(OsFile *file, uint64_t offset, void *data, size_t size, size_t *got);
+int os_write(OsFile *file, uint64_t offset, const void *data, size_t size);
+int os_flush(OsFile *file);
+int os_flush_folder(OsFile *file);
+int os_size(OsFile *file, uint64_t *size);
+int os_truncate(OsFile *file, uint64_t size);
+
+typedef struct OsRead {
+  uint64_t offset;
+  void *data;
+  size_t size, got;
+  int status;
+} OsRead;
+
+/* Issues the reads together, and calls `arrived` for each in the order of the array. Once that
+ * returns false the rest are dropped. No read is in flight on return. */
+void os_read_together(OsFile *file, OsRead *reads, size_t count,
+                      bool (*arrived)(void *context, size_t index), void *context);
+
+/* Hints: start writing a range back; forget cached pages, so that reads show the disk. */
+void os_start_writeback(OsFile *file, uint64_t offset, uint64_t size);
+void os_drop_cache(OsFile *file);
+
+/* A live, read-only view of the first bytes of the file, until it closes; or NULL. One per file,
+ * and not inherited by a fork. */
+const void *os_map_start(OsFile *file, size_t size);
+
+/* Locks on numbered bytes. They belong to this OsFile and die with the process. Never waits: BUSY. */
+int os_lock(OsFile *file, uint64_t first, uint64_t count, LockMode mode);
+/* Whether another OsFile holds any lock in the range. True when it cannot tell. */
+bool os_locked_elsewhere(OsFile *file, uint64_t first, uint64_t count);
+
+/* The thread starts with every signal blocked. */
+int os_thread_start(pthread_t *thread, void *(*run)(void *), void *argument);
+/* Initialises a condition for os_wait_ms, which returns false on timeout. */
+void os_condition_init(pthread_cond_t *condition);
+bool os_wait_ms(pthread_cond_t *condition, pthread_mutex_t *mutex, uint32_t timeout_ms);
+void os_sleep_us(uint64_t microseconds);
+unsigned os_core_count(void);
+
+int64_t os_wall_time_ms(void);
+uint64_t os_monotonic_us(void);
+int os_random(void *data, size_t size);
+/* Differs after each restart of the machine; 0 if unknown. */
+uint64_t os_boot_id(void);
+
+#endif

@@ -1,0 +1,126 @@
+/* Borrowed bytes, little-endian integers and varints, and a reader that cannot overrun. */
+#ifndef COPPICE_UTIL_BYTES_H
+#define COPPICE_UTIL_BYTES_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+
+enum { VARINT_MAX_BYTES = 10 };
+
+typedef struct Slice {
+  const uint8_t *data;
+  size_t size;
+} Slice;
+
+static inline uint64_t min_u64(uint64_t a, uint64_t b) { return a < b ? a : b; }
+static inline uint64_t max_u64(uint64_t a, uint64_t b) { return a > b ? a : b; }
+static inline size_t min_size(size_t a, size_t b) { return a < b ? a : b; }
+
+static inline Slice slice_of(const void *data, size_t size) { return (Slice){data, size}; }
+
+static inline int slice_compare(Slice a, Slice b) {
+  size_t shared = min_size(a.size, b.size);
+  int order = shared ? memcmp(a.data, b.data, shared) : 0;
+  return order ? order : (a.size > b.size) - (a.size < b.size);
+}
+
+static inline bool slice_equal(Slice a, Slice b) {
+  return a.size == b.size && (a.size == 0 || memcmp(a.data, b.data, a.size) == 0);
+}
+
+/* The put_ functions return the position after what they wrote. */
+static inline uint8_t *put_slice(uint8_t *to, Slice from) {
+  if (from.size) memcpy(to, from.data, from.size);
+  return to + from.size;
+}
+
+static inline uint16_t load_u16(const uint8_t *p) { return (uint16_t)(p[0] | p[1] << 8); }
+static inline uint32_t load_u32(const uint8_t *p) {
+  return p[0] | (uint32_t)p[1] << 8 | (uint32_t)p[2] << 16 | (uint32_t)p[3] << 24;
+}
+static inline uint64_t load_u64(const uint8_t *p) {
+  return load_u32(p) | (uint64_t)load_u32(p + 4) << 32;
+}
+static inline uint64_t load_big_u64(const uint8_t *p) { return __builtin_bswap64(load_u64(p)); }
+
+static inline uint8_t *put_u16(uint8_t *p, uint16_t value) {
+  p[0] = (uint8_t)value;
+  p[1] = (uint8_t)(value >> 8);
+  return p + 2;
+}
+static inline uint8_t *put_u32(uint8_t *p, uint32_t value) {
+  return put_u16(put_u16(p, (uint16_t)value), (uint16_t)(value >> 16));
+}
+static inline uint8_t *put_u64(uint8_t *p, uint64_t value) {
+  return put_u32(put_u32(p, (uint32_t)value), (uint32_t)(value >> 32));
+}
+static inline uint8_t *put_big_u64(uint8_t *p, uint64_t value) {
+  return put_u64(p, __builtin_bswap64(value));
+}
+
+/* Seven bits a byte, low bits first. */
+static inline uint8_t *put_varint(uint8_t *p, uint64_t value) {
+  for (; value >= 0x80; value >>= 7) *p++ = (uint8_t)(value | 0x80);
+  *p++ = (uint8_t)value;
+  return p;
+}
+
+static inline size_t varint_size(uint64_t value) {
+  size_t size = 1;
+  for (; value >= 0x80; value >>= 7) size++;
+  return size;
+}
+
+/* Reading past the end gives zeros and sets `failed`, so a decoder checks once, at its end. */
+typedef struct Reader {
+  const uint8_t *at;
+  size_t left;
+  bool failed;
+} Reader;
+
+static inline Reader reader_of(Slice bytes) { return (Reader){bytes.data, bytes.size, false}; }
+
+static inline Slice read_slice(Reader *reader, uint64_t size) {
+  Slice taken = {reader->at, 0};
+  if (size > reader->left) {
+    reader->failed = true;
+    reader->left = 0;
+  } else if (size > 0) {
+    taken.size = (size_t)size;
+    reader->at += size;
+    reader->left -= taken.size;
+  }
+  return taken;
+}
+
+static inline uint8_t read_u8(Reader *reader) {
+  Slice taken = read_slice(reader, 1);
+  return taken.size ? taken.data[0] : 0;
+}
+static inline uint32_t read_u32(Reader *reader) {
+  Slice taken = read_slice(reader, 4);
+  return taken.size ? load_u32(taken.data) : 0;
+}
+static inline uint64_t read_u64(Reader *reader) {
+  Slice taken = read_slice(reader, 8);
+  return taken.size ? load_u64(taken.data) : 0;
+}
+
+static inline uint64_t read_varint(Reader *reader) {
+  uint64_t value = 0;
+  for (unsigned shift = 0; shift < 64 && reader->left > 0; shift += 7) {
+    uint8_t byte = *reader->at++;
+    reader->left--;
+    value |= (uint64_t)(byte & 0x7f) << shift;
+    if (byte < 0x80) return value;
+  }
+  reader->failed = true;
+  return 0;
+}
+
+/* A varint length, then that many bytes. */
+static inline Slice read_sized(Reader *reader) { return read_slice(reader, read_varint(reader)); }
+
+#endif

@@ -1,0 +1,28 @@
+/* The VFS, as the rest of the extension sees it. */
+#ifndef COPPICE_EXT_VFS_VFS_H
+#define COPPICE_EXT_VFS_VFS_H
+
+#include <sqlite3ext.h>
+#include <stdbool.h>
+
+#include "coppice.h"
+
+/* A database file that is open through the VFS. */
+typedef struct VfsFile VfsFile;
+
+/* Registers the VFS for the process, once, and not as the default. Returns an SQLite code. */
+int vfs_register(void);
+
+/* The schema's file, or NULL if it is not under the VFS. */
+VfsFile *vfs_file_of(sqlite3 *db, const char *schema);
+
+/* The transaction that the file's pages are read from, or NULL while SQLite holds no lock. It is
+ * a writer while SQLite holds RESERVED or more. The VFS owns it: it commits it, with the pages,
+ * when SQLite commits, and rolls it back at unlock. Pages enter it only at that commit, so
+ * savepoints on it touch only what the caller wrote. */
+coppice_txn *vfs_transaction(VfsFile *file);
+
+/* Whether a table of the store holds the database's pages. */
+bool vfs_is_page_table(const coppice_table_info *info);
+
+#endif
