@@ -1,0 +1,65 @@
+# One non-recursive build. Each folder has a `local.am`, included below, that adds to these lists.
+# Paths start at the top folder.
+#
+#   core_sources   += core/wal/wal.c core/wal/wal.h   the engine, headers too
+#   ext_sources    += ext/vtab/plan.c ext/vtab/plan.h the SQLite extension, headers too
+#   c_tests        += core/tests/wal_test             a cmocka program, from the .c of that name
+#   test_support   += core/tests/model.c ...          code that C tests share, headers too
+#   script_tests   += ext/tests/crash.sh              a bash script, or an .sql file
+#   threaded_tests += core/tests/wal_test             one of c_tests that also runs under TSan
+#   EXTRA_DIST     += sql-tests/keys.expected         any other file that belongs in the tarball
+#
+# A C test links cmocka, libsqlite3, and what it uses of test_support and the core. A script
+# passes by exiting with 0, and may print `ok NAME` or `not ok NAME` for each case. Every test has
+# COPPICE_EXTENSION (the path to load) and COPPICE_SOURCE (the top folder) in its environment.
+#
+#   make core/tests/wal_test && core/tests/wal_test    one test
+#   make check TESTS=sql-tests/keys.sql                one test, in its environment
+
+core_sources =
+ext_sources =
+c_tests =
+test_support =
+script_tests =
+threaded_tests =
+EXTRA_DIST = build-aux/exports.map
+
+include core/local.am
+
+AM_CPPFLAGS = -include config.h -I$(srcdir)/core -I$(srcdir)/ext
+AM_CFLAGS = -std=c11 -pthread -fPIC -fvisibility=hidden -fno-semantic-interposition -Wall -Wextra
+AM_LDFLAGS = -Wl,--as-needed
+
+# No target has flags of its own, so each source is compiled once for all that it goes into.
+shared_flags = $(AM_LDFLAGS) -shared -Wl,--version-script=$(srcdir)/build-aux/exports.map
+
+extexecdir = $(libdir)
+extexec_PROGRAMS = coppice.so
+coppice_so_SOURCES = $(ext_sources) $(core_sources)
+coppice_so_LDFLAGS = $(shared_flags)
+coppice_so_LDADD = $(CORE_LIBS)
+
+noinst_LIBRARIES = libcore.a
+libcore_a_SOURCES = $(core_sources)
+
+LDADD = libtestsupport.a libcore.a $(CORE_LIBS) -lcmocka -lsqlite3 -lm
+TEST_EXTENSIONS = .sh .sql
+SH_LOG_COMPILER = bash
+AM_TESTS_ENVIRONMENT = \
+  export COPPICE_EXTENSION='$(abs_builddir)/coppice.so' COPPICE_SOURCE='$(abs_srcdir)';
+EXTRA_DIST += $(script_tests)
+
+if CAN_TEST
+check_LIBRARIES = libtestsupport.a
+libtestsupport_a_SOURCES = $(test_support)
+check_PROGRAMS = $(c_tests)
+TESTS = $(c_tests) $(script_tests)
+else
+check-local:
+	@echo 'The tests need cmocka, libsqlite3 and the sqlite3 shell: install them and run configure.'
+	@exit 1
+endif
+
+.PHONY: check-threads
+check-threads:
+	$(MAKE) $(AM_MAKEFLAGS) check check_PROGRAMS='$(threaded_tests)' TESTS='$(threaded_tests)'

@@ -1,0 +1,65 @@
+AC_PREREQ([2.69])
+AC_INIT([Coppice], [0.1.0], [], [coppice])
+AC_CONFIG_SRCDIR([core/coppice.h])
+AC_CONFIG_AUX_DIR([build-aux/automake])
+AC_CONFIG_HEADERS([config.h])
+AM_INIT_AUTOMAKE([1.14 foreign subdir-objects tar-ustar -Wall])
+AM_SILENT_RULES([yes])
+
+AC_PROG_CC
+AC_USE_SYSTEM_EXTENSIONS
+AC_SYS_LARGEFILE
+AC_SUBST([ARFLAGS], [qc])
+AM_PROG_AR
+AC_PROG_RANLIB
+AC_PROG_LN_S
+AC_CHECK_TOOL([OBJCOPY], [objcopy], [objcopy])
+
+dnl COPPICE_LIBRARY(header, library, function, if-found, if-not-found)
+AC_DEFUN([COPPICE_LIBRARY],
+  [coppice_found=no
+   AC_CHECK_HEADER([$1], [AC_CHECK_LIB([$2], [$3], [coppice_found=yes])])
+   AS_IF([test $coppice_found = yes], [$4], [$5])])
+
+dnl COPPICE_MISSING(what, Debian package): all that is missing is reported together.
+AC_DEFUN([COPPICE_MISSING], [coppice_missing="$coppice_missing
+  $1 (Debian package $2)"])
+
+coppice_missing=
+AC_CHECK_HEADER([pthread.h], [], [COPPICE_MISSING([POSIX threads], [libc6-dev])])
+AC_CHECK_HEADER([sqlite3ext.h], [], [COPPICE_MISSING([SQLite's headers], [libsqlite3-dev])])
+AC_CHECK_HEADER([xxhash.h], [], [COPPICE_MISSING([xxHash's header], [libxxhash-dev])])
+COPPICE_LIBRARY([snappy-c.h], [snappy], [snappy_compress],
+  [CORE_LIBS=-lsnappy], [COPPICE_MISSING([Snappy], [libsnappy-dev])])
+
+AC_ARG_WITH([liburing],
+  [AS_HELP_STRING([--without-liburing], [do not use io_uring even where liburing is present])],
+  [], [with_liburing=check])
+AS_IF([test "$with_liburing" != no],
+  [COPPICE_LIBRARY([liburing.h], [uring], [io_uring_queue_init],
+    [CORE_LIBS="$CORE_LIBS -luring"
+     AC_DEFINE([HAVE_LIBURING], [1], [Define to 1 to batch reads with liburing.])],
+    [AS_IF([test "$with_liburing" = yes], [COPPICE_MISSING([liburing], [liburing-dev])])])])
+AC_SUBST([CORE_LIBS])
+
+AS_IF([test -n "$coppice_missing"],
+  [AC_MSG_ERROR([install these and run configure again:$coppice_missing])])
+
+AC_CHECK_FUNCS([fallocate fdatasync getrandom posix_fadvise posix_fallocate sync_file_range])
+AC_CHECK_DECLS([O_DIRECT, O_TMPFILE, F_OFD_SETLK], [], [], [[#include <fcntl.h>]])
+AC_CHECK_DECLS([MADV_DONTFORK, MADV_HUGEPAGE], [], [], [[#include <sys/mman.h>]])
+
+dnl Only `make check` needs these, and it is the one to complain.
+coppice_missing=
+COPPICE_LIBRARY([sqlite3.h], [sqlite3], [sqlite3_open_v2],
+  [], [COPPICE_MISSING([SQLite's library], [libsqlite3-dev])])
+AC_CHECK_LIB([cmocka], [_cmocka_run_group_tests], [:], [COPPICE_MISSING([cmocka], [libcmocka-dev])])
+AC_CHECK_PROG([have_shell], [sqlite3], [yes], [no])
+AS_IF([test "$have_shell" = no], [COPPICE_MISSING([the sqlite3 shell], [sqlite3])])
+AM_CONDITIONAL([CAN_TEST], [test -z "$coppice_missing"])
+
+AC_CONFIG_FILES([Makefile])
+AC_OUTPUT
+
+AS_IF([test -n "$coppice_missing"],
+  [AC_MSG_WARN([Coppice builds, but "make check" also needs:$coppice_missing])])
