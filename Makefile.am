@@ -25,6 +25,7 @@ threaded_tests =
 EXTRA_DIST = build-aux/exports.map
 
 include core/local.am
+include core/tests/local.am
 
 AM_CPPFLAGS = -include config.h -I$(srcdir)/core -I$(srcdir)/ext
 AM_CFLAGS = -std=c11 -pthread -fPIC -fvisibility=hidden -fno-semantic-interposition -Wall -Wextra
