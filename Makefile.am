@@ -27,6 +27,8 @@ EXTRA_DIST = build-aux/exports.map
 include core/local.am
 include core/tests/local.am
 include ext/local.am
+include ext/vfs/local.am
+include ext/functions/local.am
 
 AM_CPPFLAGS = -include config.h -I$(srcdir)/core -I$(srcdir)/ext
 AM_CFLAGS = -std=c11 -pthread -fPIC -fvisibility=hidden -fno-semantic-interposition -Wall -Wextra

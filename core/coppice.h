@@ -156,6 +156,10 @@ COPPICE_API int coppice_prepare(coppice_txn *txn, coppice_durability durability,
 /* Drops the writes, and leaves the transaction a reader of the commit that it started from. */
 COPPICE_API void coppice_rollback(coppice_txn *txn);
 
+/* While `keep` is set, a writer stays one across coppice_commit (a failed one too) and
+ * coppice_rollback, so that no other commit can come between. coppice_end always lets go. */
+COPPICE_API void coppice_keep_writer(coppice_txn *txn, int keep);
+
 /* Rolls back if need be and gives up the handle. Its cursors stay usable until they are closed.
  * Accepts NULL. */
 COPPICE_API void coppice_end(coppice_txn *txn);

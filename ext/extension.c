@@ -1,5 +1,6 @@
 /* The entry point: what SQLite calls when the extension is loaded, and for each later connection.
  */
+#include "functions/functions.h"
 #include "host/link.h"
 #include "vfs/vfs.h"
 #include "vtab/module.h"
@@ -16,6 +17,7 @@ static int register_connection(sqlite3 *db, char **error, const sqlite3_api_rout
   bool is_new;
   RETURN_IF_FAILED(host_register(db, &is_new));
   if (!is_new) return SQLITE_OK;
+  RETURN_IF_FAILED(functions_register(db));
   return module_register(db);
 }
 

@@ -19,8 +19,16 @@ VfsFile *vfs_file_of(sqlite3 *db, const char *schema);
 /* The transaction that the file's pages are read from, or NULL while SQLite holds no lock. It is
  * a writer while SQLite holds RESERVED or more. The VFS owns it: it commits it, with the pages,
  * when SQLite commits, and rolls it back at unlock. Pages enter it only at that commit, so
- * savepoints on it touch only what the caller wrote. */
+ * savepoints on it touch only what the caller wrote. An empty file becomes a store here; if it
+ * cannot, as when it is read-only, the answer is NULL. */
 coppice_txn *vfs_transaction(VfsFile *file);
+
+/* Makes the coming commit durable. SQLite asks for that itself only if it wrote a page. */
+void vfs_want_flush(VfsFile *file);
+
+/* Call when SQLite has ended a transaction that wrote through vfs_transaction. It matters under
+ * locking_mode=EXCLUSIVE, where the VFS may hear nothing of one that wrote no page. */
+void vfs_transaction_ended(VfsFile *file, bool committed);
 
 /* Whether a table of the store holds the database's pages. */
 bool vfs_is_page_table(const coppice_table_info *info);

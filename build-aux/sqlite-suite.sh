@@ -1,0 +1,118 @@
+#!/usr/bin/env bash
+# Runs SQLite's own tests with Coppice as the default VFS: the TCL "veryquick" set, and mptest.
+#
+#   sqlite-suite.sh BUILD_FOLDER             everything
+#   sqlite-suite.sh BUILD_FOLDER NAME...     only those TCL files (such as vacuum2), or mptest
+#   sqlite-suite.sh BUILD_FOLDER --prepare   only fetch and build the programs, speedtest1 too
+#
+# It needs coppice.so in the build folder, a Debian system with dpkg-dev, tcl-dev and zlib1g-dev,
+# and apt's network. Everything that it makes goes to BUILD_FOLDER/sqlite-suite.
+set -euo pipefail
+
+support=$(cd "$(dirname "$0")/sqlite-suite" && pwd)
+build=$(cd "$1" && pwd)
+shift
+work=$build/sqlite-suite
+sqlite=$work/source
+file_limit_seconds=900
+
+# Asks for the source in the places where this machine gets its binaries, and leaves apt's own
+# configuration and lists alone.
+fetch_source() {
+  [[ -d $sqlite ]] && return
+  local apt=$work/apt
+  mkdir -p "$apt"/{lists/partial,cache,parts}
+  # shellcheck disable=SC2016 # apt expands these
+  apt-get indextargets --no-release-info --format 'deb-src $(REPO_URI) $(RELEASE) $(COMPONENT)' \
+    'Created-By: Packages' "Release: $(sed -n 's/^VERSION_CODENAME=//p' /etc/os-release)" \
+    'Component: main' | sort -u >"$apt/sources.list"
+  local options=(-qq -o "Dir::Etc::sourcelist=$apt/sources.list" -o "Dir::Etc::sourceparts=$apt/parts"
+    -o "Dir::State::lists=$apt/lists" -o "Dir::Cache=$apt/cache")
+  apt-get "${options[@]}" update
+  (cd "$apt" && apt-get "${options[@]}" source sqlite3 >source.log)
+  mv "$apt"/sqlite3-*/ "$sqlite"
+}
+
+# Runs a step of the build, and shows its output only if it fails.
+quietly() {
+  "$@" >>"$work/build.log" 2>&1 || { tail -n 40 "$work/build.log" >&2 && false; }
+}
+
+build_programs() {
+  local init=-DSQLITE_EXTRA_INIT=use_coppice_by_default cc=${CC:-cc}
+  mkdir -p "$work/programs"
+  cd "$work/programs"
+  [[ -f Makefile ]] || quietly "$sqlite/configure" --disable-shared CFLAGS=-O1
+  [[ testfixture -nt $support/default_vfs.c ]] || {
+    rm -f testfixture
+    quietly make testfixture LIBS="$support/default_vfs.c" \
+      OPTS="$init -DSQLITE_ENABLE_FTS4 -DSQLITE_ENABLE_FTS5 -DSQLITE_ENABLE_RTREE"
+  }
+  [[ -f optimised.o ]] || quietly "$cc" -O2 "$init" -DSQLITE_ENABLE_RTREE -c sqlite3.c -o optimised.o
+  local common=(-O2 -I. optimised.o "$support/default_vfs.c" -pthread -ldl -lm)
+  [[ mptester -nt $support/default_vfs.c ]] ||
+    quietly "$cc" -o mptester "$sqlite/mptest/mptest.c" "${common[@]}"
+  [[ speedtest1 -nt $support/default_vfs.c ]] ||
+    quietly "$cc" -o speedtest1 -DSQLITE_ENABLE_RTREE "$sqlite/test/speedtest1.c" "${common[@]}"
+  quietly "$cc" -O2 -I. -fPIC -shared -o image_tool.so "$support/image_tool.c"
+}
+
+# Starts an empty folder and an empty report for the test $1.
+enter_scratch() {
+  cd "$work"
+  rm -rf scratch
+  mkdir -p scratch results
+  cd scratch
+  export COPPICE_VFS_REPORT=$work/results/$1.report
+  : >"$COPPICE_VFS_REPORT"
+}
+
+list_veryquick() {
+  enter_scratch list
+  cat >list.tcl <<TCL
+set argv0 {$sqlite/test/list}
+source {$sqlite/test/permutations.test}
+foreach file [dict get \$testspec(veryquick) -files] {
+  puts [file normalize [file join \$testdir \$file]]
+}
+TCL
+  "$work/programs/testfixture" list.tcl | sort -u
+  rm "$COPPICE_VFS_REPORT"
+}
+
+run_tcl_file() {
+  local name
+  name=$(basename "$1" .test)
+  enter_scratch "$name"
+  grep -qE "^$name +SKIP\$" "$support/exclusions.txt" && echo skipped >"$COPPICE_VFS_REPORT" && return
+  timeout "$file_limit_seconds" "$work/programs/testfixture" "$support/run_file.tcl" "$1" \
+    >"$work/results/$name.log" 2>&1 </dev/null || true
+  rm -f "$COPPICE_VFS_REPORT".*
+}
+
+run_mptest() {
+  local script mode log
+  for script in crash01 multiwrite01; do
+    for mode in DELETE WAL PERSIST TRUNCATE; do
+      enter_scratch "mptest-$script-$mode"
+      log=${COPPICE_VFS_REPORT%.report}.log
+      timeout "$file_limit_seconds" "$work/programs/mptester" mptest.db \
+        "$sqlite/mptest/$script.test" --repeat 3 --journalmode "$mode" >"$log" 2>&1 ||
+        echo "failed script" >>"$COPPICE_VFS_REPORT"
+      sed -n 's/^Summary: .* out of \([0-9]*\) tests/ran \1/p' "$log" >>"$COPPICE_VFS_REPORT"
+    done
+  done
+}
+
+fetch_source
+build_programs
+[[ ${1:-} == --prepare ]] && exit
+export COPPICE_EXTENSION=$build/coppice.so COPPICE_IMAGE_TOOL=$work/programs/image_tool.so
+rm -rf "$work/results"
+list_veryquick >"$work/files.txt"
+while read -r file; do
+  [[ $# == 0 || " $* " == *" $(basename "$file" .test) "* ]] && run_tcl_file "$file"
+done <"$work/files.txt"
+[[ $# == 0 || " $* " == *" mptest "* ]] && run_mptest
+echo "The output of each file is in $work/results."
+awk -f "$support/summary.awk" "$support/exclusions.txt" "$work"/results/*.report

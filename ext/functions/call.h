@@ -1,0 +1,36 @@
+/* One call of an SQL function, and the functions themselves. Each sets its result and returns
+ * SQLITE_OK, or fails as host/status.h says. */
+#ifndef COPPICE_EXT_FUNCTIONS_CALL_H
+#define COPPICE_EXT_FUNCTIONS_CALL_H
+
+#include "host/host.h"
+
+enum { CALL_MAX_ARGUMENTS = 2 };
+
+typedef struct Call {
+  sqlite3_context *context;
+  sqlite3 *db;
+  const char *schema;
+  /* Those before the schema. One that is left out, or is SQL's NULL, is NULL here. */
+  sqlite3_value *arguments[CALL_MAX_ARGUMENTS];
+} Call;
+
+/* The text of an argument that must be there, and hold no NUL. `what` names it in a message. */
+int call_text(sqlite3_value *value, const char *what, const char **text, char **error);
+
+/* history.c */
+int call_seq(Call *call, char **error);
+int call_seq_at(Call *call, char **error);
+int call_snapshot(Call *call, char **error);
+int call_drop_snapshot(Call *call, char **error);
+int call_rollback(Call *call, char **error);
+
+/* care.c */
+int call_compact(Call *call, char **error);
+int call_check(Call *call, char **error);
+int call_config(Call *call, char **error);
+
+/* backup.c */
+int call_backup(Call *call, char **error);
+
+#endif

@@ -1,0 +1,173 @@
+/* The functions that look after a store: compact, check and config. */
+#include "functions/call.h"
+#include "functions/functions.h"
+#include "functions/interrupt.h"
+#include "settings.h"
+#include "vfs/vfs.h"
+
+/* ---- Compaction ---------------------------------------------------------------------------- */
+
+typedef struct CompactJob {
+  InterruptWatch watch;
+  uint64_t bytes_freed;
+} CompactJob;
+
+static int compact(void *context, coppice_txn *txn, char **error) {
+  CompactJob *job = context;
+  return status_from_core(coppice_compact(txn, &job->watch.progress, &job->bytes_freed), error);
+}
+
+int call_compact(Call *call, char **error) {
+  if (sqlite3_txn_state(call->db, call->schema) == SQLITE_TXN_WRITE) {
+    return REFUSE(error, SQLITE_ERROR,
+                  "coppice: cannot compact inside a write transaction; commit first");
+  }
+  HostRead read;
+  RETURN_IF_FAILED(host_read_begin(call->db, call->schema, &read, error));
+  bool has_store = read.txn || read.under_vfs;
+  host_read_end(&read);
+  CompactJob job = {0};
+  RETURN_IF_FAILED(interrupt_watch_begin(&job.watch, call->db, error));
+  int rc = has_store ? host_write(call->db, call->schema, compact, &job, error) : SQLITE_OK;
+  interrupt_watch_end(&job.watch);
+  sqlite3_result_int64(call->context, (int64_t)job.bytes_freed);
+  return rc;
+}
+
+/* ---- Checking ------------------------------------------------------------------------------ */
+
+enum { MAX_PROBLEMS_SHOWN = 100 };
+
+typedef struct Checker {
+  InterruptWatch watch;
+  sqlite3_str *text;
+  int64_t problem_count;
+} Checker;
+
+static int note_problem(void *context, const char *problem) {
+  Checker *checker = context;
+  if (checker->problem_count++ < MAX_PROBLEMS_SHOWN) {
+    sqlite3_str_appendf(checker->text, "%s%s", checker->problem_count > 1 ? "\n" : "", problem);
+  }
+  return COPPICE_OK;
+}
+
+static int check_snapshot(Checker *checker, coppice_txn *txn, char **error) {
+  return status_from_core(coppice_check(txn, &checker->watch.progress, note_problem, checker),
+                          error);
+}
+
+/* For a file of the VFS whose damage keeps SQLite from even starting to read it. */
+static int check_file(Checker *checker, const char *path, char **error) {
+  coppice_open_options options = {.flags = COPPICE_OPEN_READ_ONLY};
+  coppice_db *store = NULL;
+  coppice_txn *txn = NULL;
+  int status = coppice_open(path, &options, &store);
+  if (status == COPPICE_OK) status = coppice_begin(store, NULL, &txn);
+  int rc =
+      status == COPPICE_OK ? check_snapshot(checker, txn, error) : status_from_core(status, error);
+  coppice_end(txn);
+  (void)coppice_close(store);
+  return rc;
+}
+
+static bool is_damage(int rc) {
+  return (rc & 0xff) == SQLITE_CORRUPT;
+}
+
+static int check_schema(Checker *checker, sqlite3 *db, const char *schema, char **error) {
+  HostRead read;
+  int rc = host_read_begin(db, schema, &read, error);
+  if (rc == SQLITE_OK) {
+    if (read.txn) rc = check_snapshot(checker, read.txn, error);
+    host_read_end(&read);
+  } else if (is_damage(rc) && vfs_file_of(db, schema)) {
+    rc = check_file(checker, sqlite3_db_filename(db, schema), error);
+    if (rc == SQLITE_OK && checker->problem_count == 0) rc = SQLITE_CORRUPT;
+  }
+  if (!is_damage(rc)) return rc;
+  note_problem(checker, *error ? *error : sqlite3_errstr(rc));
+  sqlite3_free(*error);
+  *error = NULL;
+  return SQLITE_OK;
+}
+
+int functions_check(sqlite3 *db, const char *schema, char **problems, char **error) {
+  Checker checker = {0};
+  *problems = NULL;
+  RETURN_IF_FAILED(interrupt_watch_begin(&checker.watch, db, error));
+  checker.text = sqlite3_str_new(db);
+  int rc = check_schema(&checker, db, schema, error);
+  interrupt_watch_end(&checker.watch);
+  if (checker.problem_count > MAX_PROBLEMS_SHOWN) {
+    sqlite3_str_appendf(checker.text, "\nand %lld more problems",
+                        (long long)(checker.problem_count - MAX_PROBLEMS_SHOWN));
+  }
+  char *text = sqlite3_str_finish(checker.text);
+  if (rc == SQLITE_OK && checker.problem_count > 0) {
+    *problems = text;
+    return text ? SQLITE_OK : SQLITE_NOMEM;
+  }
+  sqlite3_free(text);
+  return rc;
+}
+
+int call_check(Call *call, char **error) {
+  char *problems;
+  RETURN_IF_FAILED(functions_check(call->db, call->schema, &problems, error));
+  sqlite3_result_text(call->context, problems ? problems : "ok", -1,
+                      problems ? sqlite3_free : SQLITE_STATIC);
+  return SQLITE_OK;
+}
+
+/* ---- Settings ------------------------------------------------------------------------------ */
+
+typedef struct SettingJob {
+  const coppice_setting *setting;
+  int64_t value;
+} SettingJob;
+
+static int write_setting(void *context, coppice_txn *txn, char **error) {
+  SettingJob *job = context;
+  return status_from_core(coppice_set_setting(txn, job->setting->name, job->value), error);
+}
+
+static int refuse_with(char *message, char **error) {
+  if (!message) return SQLITE_NOMEM;
+  return REFUSE(error, SQLITE_ERROR, "coppice: %z", message);
+}
+
+static int change_setting(Call *call, SettingJob *job, char **error) {
+  const char *text;
+  char *message;
+  RETURN_IF_FAILED(call_text(call->arguments[1], "setting's value", &text, error));
+  if (!settings_parse(job->setting, text, &job->value, &message))
+    return refuse_with(message, error);
+  if (!job->setting->kept_in_file) return write_setting(job, NULL, error);
+  return host_write(call->db, call->schema, write_setting, job, error);
+}
+
+static int read_setting(Call *call, SettingJob *job, char **error) {
+  HostRead read = {0};
+  if (job->setting->kept_in_file) {
+    RETURN_IF_FAILED(host_read_begin(call->db, call->schema, &read, error));
+  }
+  int rc = status_from_core(coppice_get_setting(read.txn, job->setting->name, &job->value), error);
+  host_read_end(&read);
+  return rc;
+}
+
+int call_config(Call *call, char **error) {
+  const char *name;
+  char *message;
+  RETURN_IF_FAILED(call_text(call->arguments[0], "setting's name", &name, error));
+  SettingJob job = {.setting = settings_find(name, &message)};
+  if (!job.setting) return refuse_with(message, error);
+  RETURN_IF_FAILED((call->arguments[1] ? change_setting : read_setting)(call, &job, error));
+  if (job.setting->is_switch) {
+    sqlite3_result_text(call->context, job.value ? "on" : "off", -1, SQLITE_STATIC);
+  } else {
+    sqlite3_result_int64(call->context, job.value);
+  }
+  return SQLITE_OK;
+}

@@ -1,0 +1,87 @@
+/* Registers the functions, and turns SQLite's calls into Calls. */
+#include "functions/functions.h"
+
+#include <string.h>
+
+#include "functions/call.h"
+#include "functions/system_table.h"
+
+typedef struct Function {
+  const char *name;
+  int (*run)(Call *call, char **error);
+  int required;     /* arguments */
+  int schema_index; /* the schema is the last of all */
+  int direct_from;  /* with this many arguments or more, it changes something or touches a path */
+} Function;
+
+enum { NEVER = 99 };
+
+static const Function FUNCTIONS[] = {
+    {"coppice_seq", call_seq, 0, 0, NEVER},
+    {"coppice_seq_at", call_seq_at, 1, 1, NEVER},
+    {"coppice_snapshot", call_snapshot, 1, 1, 0},
+    {"coppice_drop_snapshot", call_drop_snapshot, 1, 1, 0},
+    {"coppice_rollback", call_rollback, 1, 2, 0},
+    {"coppice_compact", call_compact, 0, 0, 0},
+    {"coppice_backup", call_backup, 1, 1, 0},
+    {"coppice_check", call_check, 0, 0, NEVER},
+    {"coppice_config", call_config, 1, 2, 2},
+};
+
+int call_text(sqlite3_value *value, const char *what, const char **text, char **error) {
+  if (!value) return REFUSE(error, SQLITE_ERROR, "coppice: the %s cannot be NULL", what);
+  *text = (const char *)sqlite3_value_text(value);
+  if (!*text) return SQLITE_NOMEM;
+  if (strlen(*text) == (size_t)sqlite3_value_bytes(value)) return SQLITE_OK;
+  return REFUSE(error, SQLITE_ERROR, "coppice: the %s cannot hold a NUL character", what);
+}
+
+int system_schema_name(sqlite3 *db, sqlite3_value *value, const char **schema, char **error) {
+  *schema = "main";
+  if (!value || sqlite3_value_type(value) == SQLITE_NULL) return SQLITE_OK;
+  RETURN_IF_FAILED(call_text(value, "schema's name", schema, error));
+  if (sqlite3_txn_state(db, *schema) >= 0) return SQLITE_OK;
+  return REFUSE(error, SQLITE_ERROR, "coppice: no such schema: %s", *schema);
+}
+
+static void dispatch(sqlite3_context *context, int count, sqlite3_value **values) {
+  const Function *function = sqlite3_user_data(context);
+  Call call = {.context = context, .db = sqlite3_context_db_handle(context)};
+  for (int i = 0; i < count && i < function->schema_index; i++) {
+    if (sqlite3_value_type(values[i]) != SQLITE_NULL) call.arguments[i] = values[i];
+  }
+  char *error = NULL;
+  sqlite3_value *schema = count > function->schema_index ? values[count - 1] : NULL;
+  int rc = system_schema_name(call.db, schema, &call.schema, &error);
+  if (rc == SQLITE_OK) rc = function->run(&call, &error);
+  if (rc != SQLITE_OK) {
+    sqlite3_result_error(context, error ? error : sqlite3_errstr(rc), -1);
+    sqlite3_result_error_code(context, rc);
+  }
+  sqlite3_free(error);
+}
+
+static void version(sqlite3_context *context, int count, sqlite3_value **values) {
+  (void)count;
+  (void)values;
+  sqlite3_result_text(context, coppice_version(), -1, SQLITE_STATIC);
+}
+
+int functions_register(sqlite3 *db) {
+  for (size_t i = 0; i < sizeof FUNCTIONS / sizeof *FUNCTIONS; i++) {
+    const Function *function = &FUNCTIONS[i];
+    for (int count = function->required; count <= function->schema_index + 1; count++) {
+      int flags = SQLITE_UTF8 | (count >= function->direct_from ? SQLITE_DIRECTONLY : 0);
+      RETURN_IF_FAILED(sqlite3_create_function(db, function->name, count, flags, (void *)function,
+                                               dispatch, NULL, NULL));
+    }
+  }
+  for (int count = 0; count <= 1; count++) {
+    RETURN_IF_FAILED(sqlite3_create_function(
+        db, "coppice_version", count, SQLITE_UTF8 | SQLITE_INNOCUOUS, NULL, version, NULL, NULL));
+  }
+  RETURN_IF_FAILED(system_table_register(db, &COMMITS_TABLE));
+  RETURN_IF_FAILED(system_table_register(db, &SNAPSHOTS_TABLE));
+  RETURN_IF_FAILED(system_table_register(db, &STATS_TABLE));
+  return system_table_register(db, &DUMP_TABLE);
+}

@@ -1,0 +1,134 @@
+/* The functions that name points in history, keep them and go back to them. */
+#include "functions/call.h"
+#include "functions/interrupt.h"
+#include "settings.h"
+
+int call_seq(Call *call, char **error) {
+  HostRead read;
+  RETURN_IF_FAILED(host_read_begin(call->db, call->schema, &read, error));
+  sqlite3_result_int64(call->context, read.txn ? (int64_t)coppice_txn_point(read.txn).seq : 0);
+  host_read_end(&read);
+  return SQLITE_OK;
+}
+
+/* 'auto' lets a number be a Julian day or a Unix time, by its size. */
+static int parse_time(sqlite3 *db, sqlite3_value *time, int64_t *time_ms, char **error) {
+  static const char sql[] = "SELECT round((julianday(?, 'auto') - 2440587.5) * 86400000)";
+  sqlite3_stmt *statement;
+  RETURN_IF_FAILED(status_from_host(db, sqlite3_prepare_v2(db, sql, -1, &statement, NULL), error));
+  int rc = time ? sqlite3_bind_value(statement, 1, time) : SQLITE_OK;
+  if (rc == SQLITE_OK) rc = status_from_host(db, sqlite3_step(statement), error);
+  if (rc == SQLITE_OK && sqlite3_column_type(statement, 0) == SQLITE_NULL) {
+    rc = REFUSE(error, SQLITE_ERROR,
+                "coppice: %.100Q is not a time; write it as '2031-05-17 09:30:00', in UTC",
+                time ? sqlite3_value_text(time) : NULL);
+  }
+  *time_ms = sqlite3_column_int64(statement, 0);
+  sqlite3_finalize(statement);
+  return rc;
+}
+
+int call_seq_at(Call *call, char **error) {
+  int64_t time_ms;
+  RETURN_IF_FAILED(parse_time(call->db, call->arguments[0], &time_ms, error));
+  HostRead read;
+  RETURN_IF_FAILED(host_read_begin(call->db, call->schema, &read, error));
+  coppice_point point = {0};
+  int status = read.txn ? coppice_point_at_time(read.txn, time_ms, &point) : COPPICE_OK;
+  int rc = status_from_core(status, error);
+  host_read_end(&read);
+  sqlite3_result_int64(call->context, (int64_t)point.seq);
+  return rc;
+}
+
+/* ---- Snapshots ----------------------------------------------------------------------------- */
+
+typedef struct SnapshotJob {
+  sqlite3_value *point;
+  const char *name;
+  uint64_t seq;
+} SnapshotJob;
+
+static int create_snapshot(void *context, coppice_txn *txn, char **error) {
+  SnapshotJob *job = context;
+  job->seq = coppice_txn_point(txn).seq;
+  return status_from_core(coppice_create_snapshot(txn, job->name), error);
+}
+
+static int drop_snapshot(void *context, coppice_txn *txn, char **error) {
+  SnapshotJob *job = context;
+  RETURN_IF_FAILED(host_seq_of(txn, job->point, &job->seq, error));
+  return status_from_core(coppice_drop_snapshot(txn, job->name), error);
+}
+
+static int change_snapshot(Call *call, HostJob change, char **error) {
+  SnapshotJob job = {.point = call->arguments[0]};
+  bool is_text = job.point && sqlite3_value_type(job.point) == SQLITE_TEXT;
+  RETURN_IF_FAILED(call_text(job.point, "snapshot's name", &job.name, error));
+  int64_t number;
+  if (!is_text || !job.name[0] || settings_parse_integer(job.name, &number)) {
+    return REFUSE(error, SQLITE_ERROR,
+                  "coppice: %.100Q cannot name a snapshot; use text that is not a number",
+                  job.name);
+  }
+  RETURN_IF_FAILED(host_write(call->db, call->schema, change, &job, error));
+  sqlite3_result_int64(call->context, (int64_t)job.seq);
+  return SQLITE_OK;
+}
+
+int call_snapshot(Call *call, char **error) {
+  return change_snapshot(call, create_snapshot, error);
+}
+
+int call_drop_snapshot(Call *call, char **error) {
+  return change_snapshot(call, drop_snapshot, error);
+}
+
+/* ---- Rollback ------------------------------------------------------------------------------ */
+
+typedef struct RollbackJob {
+  Call *call;
+  const char *only; /* the table's name, or NULL for all */
+  InterruptWatch watch;
+  coppice_txn *txn, *past;
+  uint64_t tables, rows;
+} RollbackJob;
+
+static int revert_table(void *context, const HostTable *table, char **error) {
+  RollbackJob *job = context;
+  if (job->only && sqlite3_stricmp(job->only, table->name) != 0) return SQLITE_OK;
+  uint64_t rows = 0;
+  int status = coppice_revert_table(job->txn, job->past, table->table, &job->watch.progress, &rows);
+  job->tables++;
+  job->rows += rows;
+  return status_from_core(status, error);
+}
+
+static int revert_tables(void *context, coppice_txn *txn, char **error) {
+  RollbackJob *job = context;
+  Call *call = job->call;
+  job->txn = txn;
+  RETURN_IF_FAILED(host_begin_at(txn, call->arguments[0], &job->past, error));
+  int rc = host_list_tables(call->db, call->schema, revert_table, job, error);
+  coppice_end(job->past);
+  if (rc != SQLITE_OK || job->tables > 0) return rc;
+  return REFUSE(error, SQLITE_ERROR,
+                "coppice: %s has no Coppice table%s%s to roll back; under the VFS, get an ordinary "
+                "table's rows back by attaching the database with as_of",
+                call->schema, job->only ? " named " : "", job->only ? job->only : "");
+}
+
+int call_rollback(Call *call, char **error) {
+  RollbackJob job = {.call = call};
+  if (!call->arguments[0]) {
+    return REFUSE(error, SQLITE_ERROR, "coppice: the point to roll back to cannot be NULL");
+  }
+  if (call->arguments[1]) {
+    RETURN_IF_FAILED(call_text(call->arguments[1], "table's name", &job.only, error));
+  }
+  RETURN_IF_FAILED(interrupt_watch_begin(&job.watch, call->db, error));
+  int rc = host_write(call->db, call->schema, revert_tables, &job, error);
+  interrupt_watch_end(&job.watch);
+  sqlite3_result_int64(call->context, (int64_t)job.rows);
+  return rc;
+}

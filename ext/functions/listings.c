@@ -1,0 +1,181 @@
+/* The system tables that list what the core reports: commits, snapshots and figures. */
+#include <time.h>
+
+#include "functions/system_table.h"
+
+typedef struct Entry {
+  char *name;
+  uint64_t number; /* a sequence number, or a table */
+  int64_t value;   /* a time, or a figure */
+  char *table_name;
+} Entry;
+
+typedef struct Listing {
+  Entry *entries;
+  size_t count, capacity;
+  size_t rows_given;
+} Listing;
+
+static int add_entry(Listing *listing, const char *name, uint64_t number, int64_t value) {
+  if (listing->count == listing->capacity) {
+    size_t capacity = 2 * listing->capacity + 32;
+    Entry *entries = sqlite3_realloc64(listing->entries, capacity * sizeof *entries);
+    if (!entries) return COPPICE_NO_MEMORY;
+    listing->entries = entries;
+    listing->capacity = capacity;
+  }
+  Entry entry = {name ? sqlite3_mprintf("%s", name) : NULL, number, value, NULL};
+  if (name && !entry.name) return COPPICE_NO_MEMORY;
+  listing->entries[listing->count++] = entry;
+  return COPPICE_OK;
+}
+
+/* A visitor's own failure leaves no message in the core. */
+static int listed(int status, char **error) {
+  return status == COPPICE_NO_MEMORY ? SQLITE_NOMEM : status_from_core(status, error);
+}
+
+static int step_listing(SystemScan *scan, char **error) {
+  (void)error;
+  Listing *listing = scan->state;
+  return listing->rows_given++ < listing->count ? SQLITE_OK : SQLITE_DONE;
+}
+
+static void finish_listing(SystemScan *scan) {
+  Listing *listing = scan->state;
+  for (size_t i = 0; i < listing->count; i++) {
+    sqlite3_free(listing->entries[i].name);
+    sqlite3_free(listing->entries[i].table_name);
+  }
+  sqlite3_free(listing->entries);
+}
+
+/* ---- Points -------------------------------------------------------------------------------- */
+
+static void result_time(sqlite3_context *context, int64_t time_ms) {
+  time_t seconds = (time_t)(time_ms / 1000);
+  struct tm parts;
+  char text[64];
+  if (time_ms < 0 || !gmtime_r(&seconds, &parts)) return;
+  sqlite3_snprintf(sizeof text, text, "%04d-%02d-%02d %02d:%02d:%02d.%03d", parts.tm_year + 1900,
+                   parts.tm_mon + 1, parts.tm_mday, parts.tm_hour, parts.tm_min, parts.tm_sec,
+                   (int)(time_ms % 1000));
+  sqlite3_result_text(context, text, -1, SQLITE_TRANSIENT);
+}
+
+static void point_column(const Entry *entry, sqlite3_context *context, int column) {
+  if (column == 0) sqlite3_result_int64(context, (int64_t)entry->number);
+  if (column == 1) result_time(context, entry->value);
+}
+
+/* Commits that wrote no row, such as compaction's, are the same point as the one before them. */
+static int add_commit(void *context, const char *name, coppice_point point) {
+  Listing *listing = context;
+  if (listing->count > 0 && listing->entries[listing->count - 1].number == point.seq) {
+    listing->count--;
+  }
+  (void)name;
+  return add_entry(listing, NULL, point.seq, point.time_ms);
+}
+
+static int start_commits(SystemScan *scan, char **error) {
+  if (!scan->txn) return SQLITE_OK;
+  return listed(coppice_list_commits(scan->txn, add_commit, scan->state), error);
+}
+
+/* The core lists the newest first, and the table the oldest. */
+static void commits_column(SystemScan *scan, sqlite3_context *context, int column) {
+  const Listing *listing = scan->state;
+  point_column(&listing->entries[listing->count - listing->rows_given], context, column);
+}
+
+const SystemTable COMMITS_TABLE = {
+    .name = "coppice_commits",
+    .declaration = "CREATE TABLE x(seq INTEGER, time TEXT, schema HIDDEN)",
+    .schema_column = 2,
+    .state_bytes = sizeof(Listing),
+    .start = start_commits,
+    .step = step_listing,
+    .column = commits_column,
+    .finish = finish_listing,
+};
+
+static int add_snapshot(void *listing, const char *name, coppice_point point) {
+  return add_entry(listing, name, point.seq, point.time_ms);
+}
+
+static int start_snapshots(SystemScan *scan, char **error) {
+  if (!scan->txn) return SQLITE_OK;
+  return listed(coppice_list_snapshots(scan->txn, add_snapshot, scan->state), error);
+}
+
+static const Entry *current_entry(const SystemScan *scan) {
+  const Listing *listing = scan->state;
+  return &listing->entries[listing->rows_given - 1];
+}
+
+static void snapshots_column(SystemScan *scan, sqlite3_context *context, int column) {
+  const Entry *entry = current_entry(scan);
+  if (column == 0) sqlite3_result_text(context, entry->name, -1, SQLITE_TRANSIENT);
+  point_column(entry, context, column - 1);
+}
+
+const SystemTable SNAPSHOTS_TABLE = {
+    .name = "coppice_snapshots",
+    .declaration = "CREATE TABLE x(name TEXT, seq INTEGER, time TEXT, schema HIDDEN)",
+    .schema_column = 3,
+    .state_bytes = sizeof(Listing),
+    .start = start_snapshots,
+    .step = step_listing,
+    .column = snapshots_column,
+    .finish = finish_listing,
+};
+
+/* ---- Figures ------------------------------------------------------------------------------- */
+
+static int add_figure(void *listing, coppice_table table, const char *name, int64_t value) {
+  return add_entry(listing, name, table, value);
+}
+
+/* The host knows a name first: the store learns of a RENAME at its commit. */
+static int name_figures(void *context, const HostTable *table, char **error) {
+  (void)error;
+  Listing *listing = context;
+  for (Entry *entry = listing->entries; entry < listing->entries + listing->count; entry++) {
+    if (entry->number != table->table || entry->table_name) continue;
+    entry->table_name = sqlite3_mprintf("%s", table->name);
+    if (!entry->table_name) return SQLITE_NOMEM;
+  }
+  return SQLITE_OK;
+}
+
+static int start_stats(SystemScan *scan, char **error) {
+  if (!scan->txn) return SQLITE_OK;
+  RETURN_IF_FAILED(listed(coppice_stats(scan->txn, add_figure, scan->state), error));
+  RETURN_IF_FAILED(host_list_tables(scan->db, scan->schema, name_figures, scan->state, error));
+  coppice_table_info info = {0};
+  int status;
+  while ((status = coppice_next_table(scan->txn, info.table, &info)) == COPPICE_OK) {
+    HostTable table = {.name = info.name, .table = info.table};
+    RETURN_IF_FAILED(name_figures(scan->state, &table, error));
+  }
+  return status == COPPICE_NOT_FOUND ? SQLITE_OK : status_from_core(status, error);
+}
+
+static void stats_column(SystemScan *scan, sqlite3_context *context, int column) {
+  const Entry *entry = current_entry(scan);
+  if (column == 0) sqlite3_result_text(context, entry->table_name, -1, SQLITE_TRANSIENT);
+  if (column == 1) sqlite3_result_text(context, entry->name, -1, SQLITE_TRANSIENT);
+  if (column == 2) sqlite3_result_int64(context, entry->value);
+}
+
+const SystemTable STATS_TABLE = {
+    .name = "coppice_stats",
+    .declaration = "CREATE TABLE x(table_name TEXT, name TEXT, value INTEGER, schema HIDDEN)",
+    .schema_column = 3,
+    .state_bytes = sizeof(Listing),
+    .start = start_stats,
+    .step = step_listing,
+    .column = stats_column,
+    .finish = finish_listing,
+};

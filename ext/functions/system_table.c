@@ -1,0 +1,149 @@
+/* The virtual table module behind every system table. */
+#include "functions/system_table.h"
+
+#include <string.h>
+
+typedef struct SystemVtab {
+  sqlite3_vtab base;
+  sqlite3 *db;
+  const SystemTable *table;
+} SystemVtab;
+
+typedef struct SystemCursor {
+  sqlite3_vtab_cursor base;
+  const SystemTable *table;
+  HostRead read;
+  SystemScan scan; /* `state` is NULL outside a scan */
+  sqlite3_int64 row;
+} SystemCursor;
+
+static void *allocate_zeros(size_t size) {
+  void *memory = sqlite3_malloc64(size);
+  return memory ? memset(memory, 0, size) : NULL;
+}
+
+static int system_connect(sqlite3 *db, void *context, int count, const char *const *arguments,
+                          sqlite3_vtab **vtab, char **error) {
+  (void)count;
+  (void)arguments;
+  const SystemTable *table = context;
+  RETURN_IF_FAILED(status_from_host(db, sqlite3_declare_vtab(db, table->declaration), error));
+  SystemVtab *made = sqlite3_malloc64(sizeof *made);
+  if (!made) return SQLITE_NOMEM;
+  *made = (SystemVtab){.db = db, .table = table};
+  *vtab = &made->base;
+  return SQLITE_OK;
+}
+
+static int system_disconnect(sqlite3_vtab *vtab) {
+  sqlite3_free(vtab);
+  return SQLITE_OK;
+}
+
+/* A plan that cannot be given the schema would list the wrong one. */
+static int system_best_index(sqlite3_vtab *vtab, sqlite3_index_info *info) {
+  int schema_column = ((SystemVtab *)vtab)->table->schema_column;
+  int rc = SQLITE_OK;
+  info->estimatedCost = 1000;
+  for (int i = 0; i < info->nConstraint; i++) {
+    const struct sqlite3_index_constraint *constraint = &info->aConstraint[i];
+    if (constraint->iColumn != schema_column || constraint->op != SQLITE_INDEX_CONSTRAINT_EQ)
+      continue;
+    rc = SQLITE_CONSTRAINT;
+    if (!constraint->usable) continue;
+    info->aConstraintUsage[i].argvIndex = 1;
+    info->aConstraintUsage[i].omit = 1;
+    info->estimatedCost = 10;
+    return SQLITE_OK;
+  }
+  return rc;
+}
+
+static int system_open(sqlite3_vtab *vtab, sqlite3_vtab_cursor **cursor) {
+  SystemCursor *made = allocate_zeros(sizeof *made);
+  if (!made) return SQLITE_NOMEM;
+  made->table = ((SystemVtab *)vtab)->table;
+  made->scan.db = ((SystemVtab *)vtab)->db;
+  *cursor = &made->base;
+  return SQLITE_OK;
+}
+
+static void end_scan(SystemCursor *cursor) {
+  if (cursor->scan.state) cursor->table->finish(&cursor->scan);
+  sqlite3_free(cursor->scan.state);
+  sqlite3_free(cursor->scan.schema);
+  cursor->scan = (SystemScan){.db = cursor->scan.db};
+  host_read_end(&cursor->read);
+}
+
+static int system_close(sqlite3_vtab_cursor *cursor) {
+  end_scan((SystemCursor *)cursor);
+  sqlite3_free(cursor);
+  return SQLITE_OK;
+}
+
+static int system_next(sqlite3_vtab_cursor *base) {
+  SystemCursor *cursor = (SystemCursor *)base;
+  cursor->row++;
+  int rc = cursor->table->step(&cursor->scan, &base->pVtab->zErrMsg);
+  if (rc != SQLITE_DONE) return rc;
+  end_scan(cursor);
+  return SQLITE_OK;
+}
+
+static int system_filter(sqlite3_vtab_cursor *base, int plan, const char *plan_text, int count,
+                         sqlite3_value **values) {
+  (void)plan;
+  (void)plan_text;
+  SystemCursor *cursor = (SystemCursor *)base;
+  SystemScan *scan = &cursor->scan;
+  char **error = &base->pVtab->zErrMsg;
+  const char *schema;
+  end_scan(cursor);
+  cursor->row = 0;
+  RETURN_IF_FAILED(system_schema_name(scan->db, count ? values[0] : NULL, &schema, error));
+  HostRead read;
+  RETURN_IF_FAILED(host_read_begin(scan->db, schema, &read, error));
+  cursor->read = read;
+  scan->txn = read.txn;
+  scan->schema = sqlite3_mprintf("%s", schema);
+  scan->state = allocate_zeros(cursor->table->state_bytes);
+  if (!scan->schema || !scan->state) return SQLITE_NOMEM;
+  RETURN_IF_FAILED(cursor->table->start(scan, error));
+  return system_next(base);
+}
+
+static int system_eof(sqlite3_vtab_cursor *cursor) {
+  return ((SystemCursor *)cursor)->scan.state == NULL;
+}
+
+static int system_column(sqlite3_vtab_cursor *base, sqlite3_context *context, int column) {
+  SystemCursor *cursor = (SystemCursor *)base;
+  if (column == cursor->table->schema_column) {
+    sqlite3_result_text(context, cursor->scan.schema, -1, SQLITE_TRANSIENT);
+  } else {
+    cursor->table->column(&cursor->scan, context, column);
+  }
+  return SQLITE_OK;
+}
+
+static int system_rowid(sqlite3_vtab_cursor *cursor, sqlite3_int64 *rowid) {
+  *rowid = ((SystemCursor *)cursor)->row;
+  return SQLITE_OK;
+}
+
+int system_table_register(sqlite3 *db, const SystemTable *table) {
+  static const sqlite3_module module = {
+      .xConnect = system_connect,
+      .xBestIndex = system_best_index,
+      .xDisconnect = system_disconnect,
+      .xOpen = system_open,
+      .xClose = system_close,
+      .xFilter = system_filter,
+      .xNext = system_next,
+      .xEof = system_eof,
+      .xColumn = system_column,
+      .xRowid = system_rowid,
+  };
+  return sqlite3_create_module(db, table->name, &module, (void *)table);
+}

@@ -1,0 +1,36 @@
+/* What the system tables share: each is read-only, needs no CREATE, and has a hidden last column,
+ * `schema`, that is also its one argument. */
+#ifndef COPPICE_EXT_FUNCTIONS_SYSTEM_TABLE_H
+#define COPPICE_EXT_FUNCTIONS_SYSTEM_TABLE_H
+
+#include "host/host.h"
+
+/* A scan holds a read of its schema from before `start` until after `finish`. */
+typedef struct SystemScan {
+  sqlite3 *db;
+  char *schema;
+  coppice_txn *txn; /* for `start` only; NULL if the schema has no store */
+  void *state;      /* `state_bytes` of zeros at the start */
+} SystemScan;
+
+typedef struct SystemTable {
+  const char *name;
+  const char *declaration;
+  int schema_column;
+  size_t state_bytes;
+  int (*start)(SystemScan *scan, char **error);
+  /* Moves to the first row, then to each next one. SQLITE_DONE after the last. */
+  int (*step)(SystemScan *scan, char **error);
+  void (*column)(SystemScan *scan, sqlite3_context *context, int column);
+  /* Frees what the state holds, also after a failed `start`. */
+  void (*finish)(SystemScan *scan);
+} SystemTable;
+
+extern const SystemTable COMMITS_TABLE, SNAPSHOTS_TABLE, STATS_TABLE, DUMP_TABLE;
+
+int system_table_register(sqlite3 *db, const SystemTable *table);
+
+/* The schema that an argument names. A NULL of either kind is "main". */
+int system_schema_name(sqlite3 *db, sqlite3_value *value, const char **schema, char **error);
+
+#endif

@@ -1,0 +1,39 @@
+/* Scratch bytes that need not outlive the process. The first `memory_bytes` live in memory and
+ * the rest in an anonymous temporary file. Bytes that were never written are undefined. */
+#ifndef COPPICE_EXT_VFS_SPOOL_H
+#define COPPICE_EXT_VFS_SPOOL_H
+
+#include <sqlite3ext.h>
+#include <stddef.h>
+#include <stdint.h>
+
+enum {
+  SPOOL_CHUNK_BYTES = 256 << 10, /* a multiple of every page size */
+  SPOOL_MAX_MEMORY_BYTES = 16 << 20
+};
+
+/* Starts zeroed, but for the first two fields. */
+typedef struct Spool {
+  sqlite3_vfs *system; /* makes the temporary file */
+  size_t memory_bytes; /* whole chunks */
+  sqlite3_file *overflow;
+  size_t chunk_count; /* chunks from here on are NULL */
+  uint8_t *chunks[SPOOL_MAX_MEMORY_BYTES / SPOOL_CHUNK_BYTES];
+} Spool;
+
+/* Both return an SQLite code. */
+int spool_write(Spool *spool, const void *data, size_t size, uint64_t offset);
+int spool_read(Spool *spool, void *data, size_t size, uint64_t offset);
+
+/* Where a written byte is, given that it is among those in memory. */
+static inline const uint8_t *spool_address(const Spool *spool, size_t offset) {
+  return spool->chunks[offset / SPOOL_CHUNK_BYTES] + offset % SPOOL_CHUNK_BYTES;
+}
+
+/* Forgets every byte and gives up the memory and the file. */
+void spool_clear(Spool *spool);
+
+/* Frees the memory that the process keeps for the next transaction. */
+void spool_release_spares(void);
+
+#endif
