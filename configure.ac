@@ -6,6 +6,12 @@ AC_CONFIG_HEADERS([config.h])
 AM_INIT_AUTOMAKE([1.14 foreign subdir-objects tar-ustar -Wall])
 AM_SILENT_RULES([yes])
 
+dnl Autoconf clears core dumps with `rm -f core ...`, which fails on our folder of that name.
+rm () {
+  if test "$1 $2" = "-f core"; then shift 2; set -- -f "$@"; fi
+  command rm "$@"
+}
+
 AC_PROG_CC
 AC_USE_SYSTEM_EXTENSIONS
 AC_SYS_LARGEFILE

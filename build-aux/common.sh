@@ -1,0 +1,50 @@
+# shellcheck shell=bash
+# What ./run and its helpers share. Source it from the top folder.
+
+build_packages=(autoconf automake gcc make libc6-dev libsqlite3-dev libsnappy-dev libxxhash-dev
+  liburing-dev libcmocka-dev sqlite3)
+# shellcheck disable=SC2034  # for the scripts that source this one
+bench_packages=(librocksdb-dev libleveldb-dev liblmdb-dev)
+jobs=${JOBS:-$(nproc)}
+
+as_root() {
+  if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi
+}
+
+# need PACKAGE...: installs those that are missing. Without apt, configure names what it lacks.
+need() {
+  command -v apt-get >/dev/null || return 0
+  local package missing=()
+  for package; do
+    dpkg-query -W -f '${db:Status-Status}\n' "$package" 2>/dev/null | grep -x installed >/dev/null ||
+      missing+=("$package")
+  done
+  [ ${#missing[@]} -gt 0 ] || return 0
+  echo "Installing ${missing[*]}"
+  as_root apt-get update -qq
+  as_root env DEBIAN_FRONTEND=noninteractive \
+    apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
+}
+
+# configure FOLDER [ARGUMENT...]: once for each folder; from then on make keeps it up to date.
+configure() {
+  local folder=$1 top=$PWD
+  shift
+  need "${build_packages[@]}"
+  if [ ! -x configure ] || [ ! -f Makefile.in ]; then autoreconf --install; fi
+  [ ! -f "$folder/Makefile" ] || return 0
+  mkdir -p "$folder"
+  (cd "$folder" && "$(realpath --relative-to=. "$top")/configure" --quiet "$@")
+}
+
+# build FOLDER TARGET...: VERBOSE shows the logs of failed tests.
+build() {
+  configure "$1"
+  VERBOSE=1 make --no-print-directory -j"$jobs" -C "$@"
+}
+
+# Makes a folder, named in $scratch, that is removed when the script ends.
+make_scratch() {
+  scratch=$(mktemp -d)
+  trap 'rm -rf "$scratch"' EXIT
+}

@@ -1,0 +1,55 @@
+#!/usr/bin/env bash
+# Checks the given files, or all: formatting, clang-tidy, both compilers' warnings, the direction
+# of includes, and shellcheck. It runs every check and fails if any did.
+set -euo pipefail
+source build-aux/common.sh
+
+need clang clang-format clang-tidy shellcheck git "${bench_packages[@]}"
+build build --silent config.h
+
+files=("$@")
+[ $# -gt 0 ] || mapfile -t files < <(git ls-files --cached --others --exclude-standard)
+flags=(-std=c11 -include build/config.h -Icore -Iext)
+strict=(-O2 -Wall -Wextra -Wconversion -Werror -S -o /dev/null)
+failed=()
+
+matching() {
+  printf '%s\n' "${files[@]}" | grep -E "$1" || true
+}
+
+# each NAME COMMAND...: runs the command for each file on standard input, which {} stands for.
+each() {
+  local name=$1
+  shift
+  echo "lint: $name"
+  xargs -r -P "$jobs" -I {} "$@" 2>&1 | { grep -v 'warnings\? generated' || true; } ||
+    failed+=("$name")
+}
+
+# The core knows nothing of SQLite, and the extension sees only the core's public header.
+check_includes() {
+  local file wrong=0 core_folders
+  core_folders=$(find core -mindepth 1 -maxdepth 1 -type d ! -name tests -printf '%f|')
+  while read -r file; do
+    case $file in
+      core/*) ! grep -Hn '#include [<"]sqlite' "$file" || wrong=1 ;;
+      ext/*) ! grep -HnE "#include \"(${core_folders%|})/" "$file" || wrong=1 ;;
+    esac
+  done
+  return $wrong
+}
+
+each clang-format clang-format --dry-run --Werror {} < <(matching '\.[ch]$')
+each shellcheck shellcheck --external-sources {} < <(matching '\.sh$|(^|/)run$')
+for compiler in gcc clang; do
+  each "$compiler warnings" "$compiler" "${flags[@]}" "${strict[@]}" {} \
+    < <(matching '\.c$' | grep -v tests/)
+done
+each clang-tidy clang-tidy --quiet {} -- "${flags[@]}" < <(matching '\.c$')
+echo "lint: includes"
+check_includes < <(matching '\.[ch]$' | grep -v tests/) || failed+=(includes)
+
+if [ ${#failed[@]} -gt 0 ]; then
+  printf 'lint failed: %s\n' "${failed[@]}" >&2
+  exit 1
+fi

@@ -1,0 +1,26 @@
+#!/usr/bin/env bash
+# Runs the tests with one new seed after another, for some minutes or until one fails.
+# Further arguments go to make. COPPICE_ROUNDS in the environment makes each run longer.
+set -euo pipefail
+source build-aux/common.sh
+
+minutes=${1:-10}
+shift || true
+if [[ ! $minutes =~ ^[0-9]+$ ]]; then
+  echo 'usage: ./run soak [MINUTES [TESTS=...]]' >&2
+  exit 2
+fi
+
+build build
+runs=0
+while ((runs == 0 || SECONDS < 10#$minutes * 60)); do
+  export COPPICE_SEED=$((RANDOM * 32768 + RANDOM + 1))
+  echo "seed $COPPICE_SEED"
+  if ! build build check "$@" >build/soak.log 2>&1; then
+    cat build/soak.log
+    echo "To repeat the failure: COPPICE_SEED=$COPPICE_SEED ./run test $*"
+    exit 1
+  fi
+  runs=$((runs + 1))
+done
+echo "$runs runs passed"
