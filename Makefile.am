@@ -23,7 +23,9 @@ test_support =
 script_tests =
 threaded_tests =
 EXTRA_DIST = build-aux/exports.map
+CLEANFILES =
 
+include bench/local.am
 include core/local.am
 include core/tests/local.am
 include ext/local.am

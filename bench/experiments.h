@@ -1,0 +1,27 @@
+/* Who is measured, on which rows, doing what. */
+#ifndef COPPICE_BENCH_EXPERIMENTS_H
+#define COPPICE_BENCH_EXPERIMENTS_H
+
+#include "phases.h"
+
+typedef struct Experiment {
+  const char *name, *description;
+  RowShape shape;
+  const char *contenders;
+  const char *phases; /* in order; the first creates the store */
+  bool by_default;
+  double row_share; /* of --rows; 0 is 1 */
+  bool default_pragmas, direct_io;
+  const char *settings;
+} Experiment;
+
+/* Each ends with a NULL name. */
+extern const Contender CONTENDERS[];
+extern const Experiment EXPERIMENTS[];
+
+/* These end the process if the name is unknown. */
+const Contender *contender_named(const char *name);
+const Experiment *experiment_named(const char *name);
+const Phase *phase_named(const char *name);
+
+#endif

@@ -1,0 +1,12 @@
+/* What Coppice sets out to reach, beside what was measured. */
+#ifndef COPPICE_BENCH_TARGETS_H
+#define COPPICE_BENCH_TARGETS_H
+
+#include "results.h"
+
+/* Each prints those that the results bear on. */
+void print_ratios(const Results *results);
+/* The bounds are for default settings. */
+void print_bounds(const Results *results);
+
+#endif
