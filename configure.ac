@@ -51,7 +51,7 @@ AC_SUBST([CORE_LIBS])
 AS_IF([test -n "$coppice_missing"],
   [AC_MSG_ERROR([install these and run configure again:$coppice_missing])])
 
-AC_CHECK_FUNCS([fallocate fdatasync getrandom posix_fadvise posix_fallocate sync_file_range])
+AC_CHECK_FUNCS([fallocate fdatasync getrandom posix_fadvise posix_fallocate preadv2 sync_file_range])
 AC_CHECK_DECLS([O_DIRECT, O_TMPFILE, F_OFD_SETLK], [], [], [[#include <fcntl.h>]])
 AC_CHECK_DECLS([MADV_DONTFORK, MADV_HUGEPAGE], [], [], [[#include <sys/mman.h>]])
 

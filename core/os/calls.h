@@ -1,0 +1,55 @@
+/* The raw calls beneath os.h, as one table that a test can replace.
+ *
+ * Each behaves like its POSIX namesake: it returns -1 and sets errno, may be interrupted, and may
+ * transfer less than was asked. */
+#ifndef COPPICE_OS_CALLS_H
+#define COPPICE_OS_CALLS_H
+
+#include <fcntl.h>
+#include <sys/stat.h>
+#include <sys/types.h>
+#include <time.h>
+
+#include "os/os.h"
+
+typedef struct OsCalls {
+  int (*open)(const char *path, int flags, mode_t mode);
+  int (*open_anonymous)(void);
+  void (*close)(int descriptor);
+  int (*stat)(int descriptor, struct stat *facts);
+  int (*stat_path)(const char *path, struct stat *facts);
+  /* Gives the file the mode and owner of `model`, as far as the process may. */
+  void (*copy_permissions)(int descriptor, const struct stat *model);
+  int (*unlink)(const char *path);
+
+  ssize_t (*read)(int descriptor, void *data, size_t size, off_t offset);
+  /* EAGAIN if it would have to wait for the disk; EOPNOTSUPP if the file system cannot tell. */
+  ssize_t (*read_cached)(int descriptor, void *data, size_t size, off_t offset);
+  ssize_t (*write)(int descriptor, const void *data, size_t size, off_t offset);
+  int (*flush)(int descriptor);
+  int (*flush_folder)(const char *folder);
+  int (*truncate)(int descriptor, off_t size);
+  void (*start_writeback)(int descriptor, off_t offset, off_t size);
+  void (*drop_cache)(int descriptor);
+
+  void *(*map)(int descriptor, size_t size); /* NULL on failure */
+  void (*unmap)(void *start, size_t size);
+  int (*set_lock)(int descriptor, struct flock *range);
+  int (*get_lock)(int descriptor, struct flock *range);
+
+  /* Returns an error number, as pthread_create does. */
+  int (*start_thread)(pthread_t *thread, void *(*run)(void *), void *argument);
+  void (*sleep_us)(uint64_t microseconds);
+  uint64_t (*clock_us)(clockid_t clock);
+  int (*random)(void *data, size_t size); /* at most 256 bytes */
+  uint64_t (*boot_id)(void);
+
+  bool allows_ring; /* descriptors are the kernel's, so io_uring can read them */
+} OsCalls;
+
+extern const OsCalls os_system_calls;
+
+/* Replace it only while no file is open. */
+extern const OsCalls *os_calls;
+
+#endif

@@ -1,0 +1,61 @@
+/* Threads, time and randomness. */
+#include <unistd.h>
+
+#include "os/file.h"
+#include "util/bytes.h"
+#include "util/error.h"
+
+enum { RANDOM_CALL_MAX_BYTES = 256 };
+
+int os_thread_start(pthread_t *thread, void *(*run)(void *), void *argument) {
+  int error = os_calls->start_thread(thread, run, argument);
+  if (error == 0) return COPPICE_OK;
+  errno = error;
+  return os_failure(COPPICE_IO, "start", "a thread");
+}
+
+void os_condition_init(pthread_cond_t *condition) {
+  pthread_condattr_t attributes;
+  (void)pthread_condattr_init(&attributes);
+  (void)pthread_condattr_setclock(&attributes, CLOCK_MONOTONIC);
+  (void)pthread_cond_init(condition, &attributes);
+  (void)pthread_condattr_destroy(&attributes);
+}
+
+bool os_wait_ms(pthread_cond_t *condition, pthread_mutex_t *mutex, uint32_t timeout_ms) {
+  /* The kernel does this waiting, so the deadline is by its clock even in a simulation. */
+  uint64_t until_us = os_system_calls.clock_us(CLOCK_MONOTONIC) + (uint64_t)timeout_ms * 1000;
+  struct timespec until = {(time_t)(until_us / 1000000), (long)(until_us % 1000000) * 1000};
+  return pthread_cond_timedwait(condition, mutex, &until) != ETIMEDOUT;
+}
+
+void os_sleep_us(uint64_t microseconds) {
+  os_calls->sleep_us(microseconds);
+}
+
+unsigned os_core_count(void) {
+  long count = sysconf(_SC_NPROCESSORS_ONLN);
+  return count > 0 ? (unsigned)count : 1;
+}
+
+int64_t os_wall_time_ms(void) {
+  return (int64_t)(os_calls->clock_us(CLOCK_REALTIME) / 1000);
+}
+
+uint64_t os_monotonic_us(void) {
+  return os_calls->clock_us(CLOCK_MONOTONIC);
+}
+
+int os_random(void *data, size_t size) {
+  for (size_t done = 0; done < size; done += RANDOM_CALL_MAX_BYTES) {
+    size_t piece = min_size(size - done, RANDOM_CALL_MAX_BYTES);
+    int result;
+    RETRY_INTERRUPTED(result, os_calls->random((char *)data + done, piece));
+    if (result < 0) return os_failure(COPPICE_IO, "get", "random bytes");
+  }
+  return COPPICE_OK;
+}
+
+uint64_t os_boot_id(void) {
+  return os_calls->boot_id();
+}
