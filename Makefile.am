@@ -27,6 +27,8 @@ CLEANFILES =
 
 include bench/local.am
 include core/local.am
+include core/os/local.am
+include core/wal/local.am
 include core/tests/local.am
 include ext/local.am
 include ext/vfs/local.am
