@@ -22,10 +22,13 @@ c_tests =
 test_support =
 script_tests =
 threaded_tests =
-EXTRA_DIST = build-aux/exports.map
+EXTRA_DIST =
 CLEANFILES =
 
 include bench/local.am
+include build-aux/local.am
+include docs/local.am
+include examples/local.am
 include core/local.am
 include core/os/local.am
 include core/wal/local.am
@@ -38,14 +41,14 @@ AM_CPPFLAGS = -include config.h -I$(srcdir)/core -I$(srcdir)/ext
 AM_CFLAGS = -std=c11 -pthread -fPIC -fvisibility=hidden -fno-semantic-interposition -Wall -Wextra
 AM_LDFLAGS = -Wl,--as-needed
 
-# No target has flags of its own, so each source is compiled once for all that it goes into.
-shared_flags = $(AM_LDFLAGS) -shared -Wl,--version-script=$(srcdir)/build-aux/exports.map
-
+# No target has compiler flags of its own, so each source is compiled once for all that it goes into.
 extexecdir = $(libdir)
 extexec_PROGRAMS = coppice.so
 coppice_so_SOURCES = $(ext_sources) $(core_sources)
-coppice_so_LDFLAGS = $(shared_flags)
+coppice_so_LDFLAGS = $(AM_LDFLAGS) -shared -Wl,-soname,$(soname) -Wl,-Bsymbolic \
+  -Wl,--version-script=$(srcdir)/build-aux/exports.map
 coppice_so_LDADD = $(CORE_LIBS)
+EXTRA_coppice_so_DEPENDENCIES = build-aux/exports.map
 
 noinst_LIBRARIES = libcore.a
 libcore_a_SOURCES = $(core_sources)

@@ -64,7 +64,7 @@ AC_CHECK_PROG([have_shell], [sqlite3], [yes], [no])
 AS_IF([test "$have_shell" = no], [COPPICE_MISSING([the sqlite3 shell], [sqlite3])])
 AM_CONDITIONAL([CAN_TEST], [test -z "$coppice_missing"])
 
-AC_CONFIG_FILES([Makefile])
+AC_CONFIG_FILES([Makefile coppice.pc:build-aux/coppice.pc.in])
 AC_OUTPUT
 
 AS_IF([test -n "$coppice_missing"],

@@ -1,0 +1,22 @@
+#!/usr/bin/env bash
+# The libraries show exactly the names in the public headers, and bring no second SQLite.
+set -euo pipefail
+
+declared=$({
+  echo sqlite3_coppice_init
+  cat "$COPPICE_SOURCE"/{core/coppice.h,ext/coppice_sqlite.h} |
+    sed -n 's/^COPPICE_API [^(]*[ *]\([a-z0-9_]*\)(.*/\1/p'
+} | sort)
+
+# expect_names CASE NM_ARGUMENT...
+expect_names() {
+  diff <(echo "$declared") <(nm --extern-only --defined-only "${@:2}" | awk 'NF == 3 { print $3 }' | sort)
+  echo "ok $1"
+}
+
+expect_names 'shared library' --dynamic "$COPPICE_EXTENSION"
+expect_names 'static library' "$(dirname "$COPPICE_EXTENSION")/libcoppice.a"
+
+imports=$(nm --dynamic --undefined-only "$COPPICE_EXTENSION" && readelf --dynamic "$COPPICE_EXTENSION" | grep NEEDED)
+if grep sqlite <<<"$imports"; then exit 1; fi
+echo 'ok no SQLite linked'
