@@ -30,6 +30,9 @@ include build-aux/local.am
 include docs/local.am
 include examples/local.am
 include core/local.am
+include core/btree/local.am
+include core/feed/local.am
+include core/hbtrie/local.am
 include core/os/local.am
 include core/wal/local.am
 include core/tests/local.am
