@@ -35,6 +35,9 @@ include core/feed/local.am
 include core/hbtrie/local.am
 include core/os/local.am
 include core/wal/local.am
+include core/lsm/local.am
+include core/rows/local.am
+include core/wbtree/local.am
 include core/tests/local.am
 include ext/local.am
 include ext/vfs/local.am

@@ -1,0 +1,78 @@
+/* Layout: u64 scale, u64 first line, then the lines. A hash belongs to line
+ * (hash * scale >> 64) - first line. */
+#include "util/bloom.h"
+
+enum { HEADER_BYTES = 16, LINE_BYTES = 64, BITS_PER_HASH = 10, PROBES = 7 };
+
+__extension__ typedef unsigned __int128 Wide;
+
+static uint64_t line_of(uint64_t hash, uint64_t scale) {
+  return (uint64_t)((Wide)hash * scale >> 64);
+}
+
+static size_t line_count(Slice filter) {
+  return (filter.size - HEADER_BYTES) / LINE_BYTES;
+}
+
+/* Steps `*state` and gives a bit of the line. */
+static unsigned next_bit(uint64_t *state) {
+  *state *= 0x9e3779b97f4a7c15U;
+  return (unsigned)(*state >> 55);
+}
+
+int bloom_build(const uint64_t *hashes, size_t count, Buffer *filter) {
+  uint64_t low = UINT64_MAX;
+  uint64_t high = 0;
+  for (size_t i = 0; i < count; i++) {
+    low = min_u64(low, hashes[i]);
+    high = max_u64(high, hashes[i]);
+  }
+  uint64_t wanted_lines = count * BITS_PER_HASH / ((size_t)LINE_BYTES * 8) + 1;
+  Wide exact_scale = ((Wide)wanted_lines << 64) / ((Wide)(high - low) + 1);
+  uint64_t scale = exact_scale > UINT64_MAX ? UINT64_MAX : (uint64_t)exact_scale;
+  uint64_t first = line_of(low, scale);
+  size_t bytes = (size_t)(line_of(high, scale) - first + 1) * LINE_BYTES;
+
+  TRY(buffer_resize(filter, HEADER_BYTES + bytes));
+  uint8_t *lines = put_u64(put_u64(filter->data, scale), first);
+  memset(lines, 0, bytes);
+  for (size_t i = 0; i < count; i++) {
+    uint64_t state = hashes[i];
+    uint8_t *line = lines + (line_of(state, scale) - first) * LINE_BYTES;
+    for (int probe = 0; probe < PROBES; probe++) {
+      unsigned bit = next_bit(&state);
+      line[bit / 8] |= (uint8_t)(1U << bit % 8);
+    }
+  }
+  return COPPICE_OK;
+}
+
+bool bloom_is_valid(Slice filter) {
+  return filter.size > HEADER_BYTES && (filter.size - HEADER_BYTES) % LINE_BYTES == 0;
+}
+
+bool bloom_may_hold(Slice filter, uint64_t hash) {
+  uint64_t number = line_of(hash, load_u64(filter.data)) - load_u64(filter.data + 8);
+  if (number >= line_count(filter)) return false;
+  const uint8_t *line = filter.data + HEADER_BYTES + number * LINE_BYTES;
+  /* No early exit: half the bits are set, so a branch on each would be mispredicted. */
+  unsigned all = 1;
+  for (int probe = 0; probe < PROBES; probe++) {
+    unsigned bit = next_bit(&hash);
+    all &= (unsigned)line[bit / 8] >> bit % 8;
+  }
+  return all != 0;
+}
+
+int bloom_slice(Slice filter, uint64_t low, uint64_t high, Buffer *part) {
+  uint64_t scale = load_u64(filter.data);
+  uint64_t first = load_u64(filter.data + 8);
+  uint64_t last = line_count(filter) - 1;
+  uint64_t from = min_u64(max_u64(line_of(low, scale), first) - first, last);
+  uint64_t to = max_u64(min_u64(max_u64(line_of(high, scale), first) - first, last), from);
+  Slice lines = {filter.data + HEADER_BYTES + from * LINE_BYTES,
+                 (size_t)(to - from + 1) * LINE_BYTES};
+  TRY(buffer_resize(part, HEADER_BYTES + lines.size));
+  put_slice(put_u64(put_u64(part->data, scale), first + from), lines);
+  return COPPICE_OK;
+}

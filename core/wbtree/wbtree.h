@@ -1,0 +1,21 @@
+/* The calls of wbtree_engine, as index/index.h describes them. */
+#ifndef COPPICE_WBTREE_WBTREE_H
+#define COPPICE_WBTREE_WBTREE_H
+
+#include "index/index.h"
+
+/* How often a leaf may split by reference before a split collapses its lists. */
+enum { WBTREE_FAST_SPLITS = 8 };
+
+int wbtree_get(const Index *index, Slice key, RowHolder *holder, IndexRow *row);
+int wbtree_cursor_new(IndexCursor **cursor);
+void wbtree_cursor_free(IndexCursor *cursor);
+int wbtree_seek(IndexCursor *cursor, const Index *index, const Slice *key, Direction direction,
+                IndexRow *row);
+int wbtree_step(IndexCursor *cursor, IndexRow *row);
+
+int wbtree_apply(Index *index, IndexWriter *writer, const Batch *batch, unsigned fast_splits);
+int wbtree_tidy(Index *index, IndexWriter *writer, bool thorough, unsigned fast_splits,
+                unsigned *debt);
+
+#endif
