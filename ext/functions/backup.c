@@ -141,6 +141,15 @@ static int copy_database(Backup *backup, char **error) {
   return backup->snapshot ? copy_store_beside_host(backup, error) : SQLITE_OK;
 }
 
+static int copy_or_leave_nothing(Backup *backup, char **error) {
+  int rc = copy_database(backup, error);
+  coppice_end(backup->snapshot);
+  sqlite3_close(backup->staged);
+  if (rc != SQLITE_OK && backup->made_store) (void)unlink(backup->store_path);
+  if (rc != SQLITE_OK && backup->made_host) (void)unlink(backup->path);
+  return rc;
+}
+
 int call_backup(Call *call, char **error) {
   const char *path;
   RETURN_IF_FAILED(call_text(call->arguments[0], "backup's path", &path, error));
@@ -155,11 +164,7 @@ int call_backup(Call *call, char **error) {
   RETURN_IF_FAILED(interrupt_watch_begin(&backup.watch, call->db, error));
   backup.path = sqlite3_mprintf("%s%s", path[0] == ':' ? "./" : "", path);
   backup.store_path = sqlite3_mprintf("%s" HOST_STORE_SUFFIX, path);
-  int rc = backup.path && backup.store_path ? copy_database(&backup, error) : SQLITE_NOMEM;
-  coppice_end(backup.snapshot);
-  sqlite3_close(backup.staged);
-  if (rc != SQLITE_OK && backup.made_store) (void)unlink(backup.store_path);
-  if (rc != SQLITE_OK && backup.made_host) (void)unlink(backup.path);
+  int rc = backup.path && backup.store_path ? copy_or_leave_nothing(&backup, error) : SQLITE_NOMEM;
   sqlite3_free(backup.store_path);
   sqlite3_free(backup.path);
   interrupt_watch_end(&backup.watch);
