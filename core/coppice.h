@@ -22,8 +22,9 @@ extern "C" {
 #define COPPICE_API __attribute__((visibility("default")))
 #endif
 
-#define COPPICE_MAX_KEY_BYTES 65536u
-#define COPPICE_MAX_META_BYTES 65536u
+/* Room for 64 KiB of an application's bytes, even where its encoding escapes each of them. */
+#define COPPICE_MAX_KEY_BYTES 147456u
+#define COPPICE_MAX_META_BYTES 147456u
 #define COPPICE_MAX_BODY_BYTES 4294967295u
 #define COPPICE_MAX_NAME_BYTES 1024u
 #define COPPICE_MAX_COMPARATORS 15
