@@ -50,7 +50,8 @@ typedef int (*HostTableVisitor)(void *context, const HostTable *table, char **er
 
 /* The schema's Coppice tables, oldest first. Call it during a HostRead or from a HostJob.
  * In the store, each has its name, and as its definition the text between the brackets of
- * `USING coppice(...)`. */
+ * `USING coppice(...)`, a zero byte, and notes on its keys. A copy of its raw rows needs a copy of
+ * that definition. */
 int host_list_tables(sqlite3 *db, const char *schema, HostTableVisitor visit, void *context,
                      char **error);
 

@@ -13,8 +13,9 @@
 
 #include "host/host.h"
 
-/* Registers the anchor's module. `*is_new` is false if the connection already had it. */
-int host_register(sqlite3 *db, bool *is_new);
+/* Whether host_register was called on this connection, which must happen only once. */
+bool host_is_registered(sqlite3 *db);
+int host_register(sqlite3 *db);
 
 /* Takes a reference. It touches no file. */
 int link_acquire(sqlite3 *db, const char *schema, Link **link, char **error);
@@ -30,7 +31,7 @@ int link_reader(Link *link, coppice_txn **txn, char **error);
 /* While the host holds its write lock, and a table of this link has joined the transaction. */
 int link_writer(Link *link, coppice_txn **txn, char **error);
 
-/* Changes whenever rows may have changed other than through a table's own writes. */
+/* Never 0. Changes whenever rows may have changed other than through a table's own writes. */
 uint64_t link_epoch(const Link *link);
 
 /* The start of every virtual table that takes part in the link's transactions. */
@@ -48,10 +49,15 @@ int linked_savepoint(sqlite3_vtab *vtab, int level);
 int linked_release(sqlite3_vtab *vtab, int level);
 int linked_rollback_to(sqlite3_vtab *vtab, int level);
 
+/* All but xBegin, for an sqlite3_module's initializer. */
+#define LINKED_CALLBACKS                                                        \
+  .xSync = linked_sync, .xCommit = linked_commit, .xRollback = linked_rollback, \
+  .xSavepoint = linked_savepoint, .xRelease = linked_release, .xRollbackTo = linked_rollback_to
+
 /* The host's catalog says which tables exist, and the store follows it at commit. */
-int link_create_table(Link *link, const char *name, const char *definition,
+int link_create_table(Link *link, const char *name, const char *arguments,
                       const coppice_table_options *options, char **error);
-int link_find_table(Link *link, coppice_txn *txn, const char *name, const char *definition,
+int link_find_table(Link *link, coppice_txn *txn, const char *name, const char *arguments,
                     coppice_table *table, char **error);
 int link_rename_table(Link *link, const char *name, const char *new_name, char **error);
 /* Works without the store, too. */

@@ -16,7 +16,6 @@ int status_to_sqlite(int status) {
     case COPPICE_IO:
       return SQLITE_IOERR;
     case COPPICE_CORRUPT:
-    case COPPICE_MISMATCH:
       return SQLITE_CORRUPT;
     case COPPICE_TOO_BIG:
       return SQLITE_TOOBIG;
@@ -26,6 +25,7 @@ int status_to_sqlite(int status) {
       return SQLITE_NOMEM;
     case COPPICE_CANT_OPEN:
     case COPPICE_NEWER_FORMAT:
+    case COPPICE_MISMATCH:
       return SQLITE_CANTOPEN;
     case COPPICE_NOT_A_STORE:
       return SQLITE_NOTADB;

@@ -1,0 +1,76 @@
+/* Reads of a store from outside its tables, and points in its history. */
+#include <string.h>
+
+#include "host/link_parts.h"
+
+static int start_read(sqlite3 *db, const char *schema, HostRead *read, char **error) {
+  /* An aggregate always gives a row, and a statement that has a row keeps its lock. */
+  RETURN_IF_FAILED(
+      query_prepare(db, &read->lock, error, "SELECT max(rowid) FROM \"%w\".sqlite_master", schema));
+  RETURN_IF_FAILED(status_from_host(db, sqlite3_step(read->lock), error));
+  RETURN_IF_FAILED(link_acquire(db, schema, &read->link, error));
+  link_add_reader(read->link);
+  read->under_vfs = read->link->vfs != NULL;
+  RETURN_IF_FAILED(link_current(read->link, &read->txn, error));
+  if (read->txn) return SQLITE_OK;
+  bool is_empty;
+  RETURN_IF_FAILED(catalog_is_empty(read->link, &is_empty, error));
+  return is_empty ? SQLITE_OK : sidecar_refuse_unnamed(read->link, error);
+}
+
+int host_read_begin(sqlite3 *db, const char *schema, HostRead *read, char **error) {
+  *read = (HostRead){0};
+  int code = start_read(db, schema ? schema : "main", read, error);
+  if (code != SQLITE_OK) host_read_end(read);
+  return code;
+}
+
+void host_read_end(HostRead *read) {
+  if (read->link) link_remove_reader(read->link);
+  link_release(read->link);
+  sqlite3_finalize(read->lock);
+  *read = (HostRead){0};
+}
+
+/* Text counts too, since shells and URIs give nothing else. */
+static bool is_seq(sqlite3_value *point, uint64_t *seq) {
+  int type = sqlite3_value_type(point);
+  sqlite3_int64 number = sqlite3_value_int64(point);
+  *seq = (uint64_t)number;
+  if (type == SQLITE_TEXT) {
+    const char *text = (const char *)sqlite3_value_text(point);
+    return text && *text && !text[strspn(text, "0123456789")];
+  }
+  if (type == SQLITE_FLOAT && sqlite3_value_double(point) != (double)number) return false;
+  return (type == SQLITE_INTEGER || type == SQLITE_FLOAT) && number >= 0;
+}
+
+/* Starts `past` if the point names a snapshot, and else gives its number. */
+static int resolve_point(coppice_txn *txn, sqlite3_value *point, coppice_txn **past, uint64_t *seq,
+                         char **error) {
+  *past = NULL;
+  bool is_text = sqlite3_value_type(point) == SQLITE_TEXT;
+  const char *name = is_text ? (const char *)sqlite3_value_text(point) : "";
+  if (!name) return SQLITE_NOMEM;
+  int status = is_text ? coppice_begin_at_snapshot(txn, name, past) : COPPICE_NOT_FOUND;
+  if (status != COPPICE_NOT_FOUND) return status_from_core(status, error);
+  *past = NULL;
+  if (is_seq(point, seq)) return SQLITE_OK;
+  if (is_text) return REFUSE(error, SQLITE_ERROR, "coppice: no such snapshot: %s", name);
+  return REFUSE(error, SQLITE_ERROR,
+                "coppice: a point is a sequence number, 0 or more, or a snapshot's name");
+}
+
+int host_begin_at(coppice_txn *txn, sqlite3_value *point, coppice_txn **past, char **error) {
+  uint64_t seq = 0;
+  RETURN_IF_FAILED(resolve_point(txn, point, past, &seq, error));
+  return *past ? SQLITE_OK : status_from_core(coppice_begin_at_seq(txn, seq, past), error);
+}
+
+int host_seq_of(coppice_txn *txn, sqlite3_value *point, uint64_t *seq, char **error) {
+  coppice_txn *past;
+  RETURN_IF_FAILED(resolve_point(txn, point, &past, seq, error));
+  if (past) *seq = coppice_txn_point(past).seq;
+  coppice_end(past);
+  return SQLITE_OK;
+}

@@ -1,0 +1,122 @@
+/* Opens the store that lies beside a plain database, or an anonymous one, and starts its
+ * transactions from the host's token. Only a write that no table depends on ever makes a file. */
+#include <string.h>
+
+#include "host/link_parts.h"
+
+/* The host's write lock is ours by now, so whoever holds the store's is about to let go: xCommit
+ * runs after SQLite has unlocked. This wait is therefore no matter for busy_timeout. */
+enum { WRITER_WAIT_MS = 60000 };
+
+int sidecar_flush_host(void *context) {
+  Link *link = context;
+  if (!link->store_path || link->synchronous == SYNCHRONOUS_OFF) return COPPICE_OK;
+  if (!link_is_attached(link)) return COPPICE_IO;
+  sqlite3_file *journal = NULL;
+  sqlite3_file_control(link->db, link->schema, SQLITE_FCNTL_JOURNAL_POINTER, &journal);
+  if (!journal || !journal->pMethods) return COPPICE_OK;
+  int code = journal->pMethods->xSync(journal, SQLITE_SYNC_NORMAL);
+  return code == SQLITE_OK ? COPPICE_OK : COPPICE_IO;
+}
+
+static int open_store(Link *link, uint32_t flags) {
+  if (link->store) return COPPICE_OK;
+  if (sqlite3_db_readonly(link->db, link->schema) == 1) flags = COPPICE_OPEN_READ_ONLY;
+  coppice_open_options options = {.flags = flags,
+                                  .permissions_from = link->store_path ? link->host_path : NULL,
+                                  .flush_host = sidecar_flush_host,
+                                  .host_context = link};
+  return coppice_open(link->store_path, &options, &link->store);
+}
+
+/* So that the next statement finds the right file, once the user has put it in place. */
+static void close_store(Link *link) {
+  if (link->readers > 1) return; /* one is the caller; others may have a cursor in the store */
+  (void)coppice_close(link->store);
+  link->store = NULL;
+}
+
+static bool is_wrong_file(int status) {
+  return status == COPPICE_CANT_OPEN || status == COPPICE_NOT_A_STORE ||
+         status == COPPICE_MISMATCH || status == COPPICE_NEWER_FORMAT;
+}
+
+int sidecar_refuse_unnamed(const Link *link, char **error) {
+  return REFUSE(error, SQLITE_CANTOPEN,
+                "coppice: database \"%s\" has Coppice tables but not their rows: it is a copy made "
+                "without its store. Copy it with coppice_backup() or coppice_dump, or drop them",
+                *link->host_path ? link->host_path : link->schema);
+}
+
+static int begin_from_token(Link *link, uint32_t flags, char **error) {
+  if (!link->store_path && !link->store) return sidecar_refuse_unnamed(link, error);
+  coppice_begin_options options = {
+      .flags = flags, .wait_ms = WRITER_WAIT_MS, .token = &link->host.token};
+  int status = open_store(link, 0);
+  if (status == COPPICE_OK) status = coppice_begin(link->store, &options, &link->txn);
+  if (status == COPPICE_OK) {
+    link->txn_token = link->host.token;
+    return SQLITE_OK;
+  }
+  link->txn = NULL;
+  if (!is_wrong_file(status)) return status_from_core(status, error);
+  if (!link->store_path) return sidecar_refuse_unnamed(link, error);
+  status_set_message(error,
+                     "coppice: database \"%s\" needs its store \"%s\": %s. Put the matching file "
+                     "there, or drop the Coppice tables",
+                     link->host_path, link->store_path, coppice_error());
+  close_store(link);
+  return status_to_sqlite(status);
+}
+
+int sidecar_begin_read(Link *link, char **error) {
+  RETURN_IF_FAILED(catalog_read_token(link, error));
+  return link->host.is_present ? begin_from_token(link, 0, error) : SQLITE_OK;
+}
+
+/* A file that is there already may be what a rolled-back CREATE left. One with rows belongs to
+ * another database, and stays as it is. */
+static int begin_in_new_store(Link *link, char **error) {
+  close_store(link);
+  RETURN_IF_FAILED(status_from_core(open_store(link, COPPICE_OPEN_CREATE), error));
+  coppice_txn *txn;
+  RETURN_IF_FAILED(status_from_core(coppice_begin(link->store, NULL, &txn), error));
+  coppice_table_info first;
+  int code;
+  if (coppice_txn_point(txn).seq > 0 && coppice_next_table(txn, 0, &first) != COPPICE_NOT_FOUND) {
+    code = REFUSE(error, SQLITE_CANTOPEN,
+                  "coppice: \"%s\" holds rows that database \"%s\" does not know. Remove that "
+                  "file, or recover them with coppice_salvage()",
+                  link->store_path, link->host_path);
+  } else {
+    code = status_from_core(coppice_upgrade(txn, WRITER_WAIT_MS), error);
+  }
+  if (code == SQLITE_OK) {
+    link->txn = txn;
+  } else {
+    coppice_end(txn);
+    close_store(link);
+  }
+  return code;
+}
+
+int sidecar_begin_write(Link *link, bool may_create, char **error) {
+  RETURN_IF_FAILED(catalog_read_token(link, error));
+  if (link->txn) {
+    if (memcmp(&link->txn_token, &link->host.token, sizeof link->txn_token) == 0) {
+      return status_from_core(coppice_upgrade(link->txn, WRITER_WAIT_MS), error);
+    }
+    /* In a shared cache, another connection can commit under an open cursor. */
+    coppice_end(link->txn);
+    link->txn = NULL;
+  }
+  int code = link->host.is_present ? begin_from_token(link, COPPICE_BEGIN_WRITE, error)
+                                   : sidecar_refuse_unnamed(link, error);
+  if (!may_create || (code != SQLITE_CANTOPEN && code != SQLITE_NOTADB)) return code;
+  bool is_empty;
+  RETURN_IF_FAILED(catalog_is_empty(link, &is_empty, error));
+  if (!is_empty) return code;
+  sqlite3_free(*error);
+  *error = NULL;
+  return begin_in_new_store(link, error);
+}

@@ -1,0 +1,223 @@
+/* SQLite parses the column definitions. This file only splits arguments into words, to read
+ * options and to find the clauses that no pragma reports. */
+#include "vtab/arguments.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#define COUNT_OF(array) (sizeof(array) / sizeof *(array))
+
+typedef struct Word {
+  const char *text; /* without its quotes */
+  int size;
+  char quote; /* the closing one, or 0 */
+} Word;
+
+static bool is_word_byte(char c) {
+  return (c >= '0' && c <= '9') || ((c | 0x20) >= 'a' && (c | 0x20) <= 'z') || c == '_' ||
+         c == '$' || (unsigned char)c >= 0x80;
+}
+
+static const char *skip_blanks(const char *at) {
+  for (;;) {
+    at += strspn(at, " \t\n\f\r");
+    if (at[0] == '-' && at[1] == '-') {
+      at += strcspn(at, "\n");
+    } else if (at[0] == '/' && at[1] == '*') {
+      const char *end = strstr(at + 2, "*/");
+      at = end ? end + 2 : at + strlen(at);
+    } else {
+      return at;
+    }
+  }
+}
+
+/* A name, a quoted string or one sign. False at the end. */
+static bool next_word(const char **cursor, Word *word) {
+  const char *at = skip_blanks(*cursor);
+  *word = (Word){.text = at};
+  if (!*at) return false;
+  if (strchr("'\"`[", *at)) {
+    word->quote = (char)(*at == '[' ? ']' : *at);
+    word->text = ++at;
+    while (*at && (*at != word->quote || (at[1] == *at && *at != ']'))) {
+      at += *at == word->quote ? 2 : 1;
+    }
+  } else if (is_word_byte(*at++)) {
+    while (is_word_byte(*at)) at++;
+  }
+  word->size = (int)(at - word->text);
+  *cursor = word->quote && *at ? at + 1 : at;
+  return true;
+}
+
+static bool word_spells(const Word *word, const char *text) {
+  for (int i = 0; i < word->size; i++) {
+    if (sqlite3_strnicmp(word->text + i, text++, 1) != 0) return false;
+    if (word->text[i] == word->quote) i++;
+  }
+  return !*text;
+}
+
+static bool word_is_bare(const Word *word, const char *text) {
+  return !word->quote && word_spells(word, text);
+}
+
+static int word_index(const Word *word, const char *const *choices, size_t count) {
+  for (size_t i = 0; i < count; i++) {
+    if (word_spells(word, choices[i])) return (int)i;
+  }
+  return -1;
+}
+
+/* ---- Columns ---- */
+
+/* All are reserved words, so none can be a bare name. */
+static const struct {
+  const char *keyword, *advice;
+} refused_clauses[] = {
+    {"CHECK", "CHECK is not supported; check the values before writing them"},
+    {"UNIQUE",
+     "UNIQUE is not supported; make these columns the PRIMARY KEY, or the key of a second table"},
+    {"REFERENCES", "REFERENCES is not supported; leave it out, or use a native table"},
+    {"AS", "a generated column is not supported; compute it in a view"},
+    {"ON", "ON CONFLICT is not supported in a definition; write INSERT OR ... or UPDATE OR ..."},
+    {"AUTOINCREMENT", "AUTOINCREMENT is not supported; INTEGER PRIMARY KEY alone numbers rows"},
+};
+
+int argument_check_column(const char *argument, char **error) {
+  int depth = 0;
+  Word word;
+  for (const char *at = argument; next_word(&at, &word);) {
+    depth += word_is_bare(&word, "(") - word_is_bare(&word, ")");
+    for (size_t i = 0; depth == 0 && i < COUNT_OF(refused_clauses); i++) {
+      if (!word_is_bare(&word, refused_clauses[i].keyword)) continue;
+      return REFUSE(error, SQLITE_ERROR, "coppice: in \"%s\": %s", argument,
+                    refused_clauses[i].advice);
+    }
+  }
+  return SQLITE_OK;
+}
+
+/* ---- Options ---- */
+
+enum { OPTION_ENGINE, OPTION_COMPRESS, OPTION_SEQ_INDEX, OPTION_META, OPTION_CHUNK, OPTION_COUNT };
+
+static const char *const option_names[OPTION_COUNT] = {"engine", "compress", "seq_index", "meta",
+                                                       "chunk"};
+
+/* Gives the text after the `=`, or NULL. */
+static const char *split_option(const char *argument, Word *name) {
+  Word sign;
+  bool is_option =
+      next_word(&argument, name) && next_word(&argument, &sign) && word_is_bare(&sign, "=");
+  return is_option ? argument : NULL;
+}
+
+bool argument_is_option(const char *argument) {
+  Word name;
+  return split_option(argument, &name) != NULL;
+}
+
+/* `values[option].text` stays NULL for one that is not given. */
+static int collect_option(const char *argument, Word *values, char **error) {
+  Word name, extra;
+  const char *rest = split_option(argument, &name);
+  if (!rest) return SQLITE_OK;
+  int option = word_index(&name, option_names, OPTION_COUNT);
+  if (option < 0) {
+    return REFUSE(
+        error, SQLITE_ERROR,
+        "coppice: unknown option \"%.*s\"; write engine, compress, seq_index, meta or chunk",
+        name.size, name.text);
+  }
+  if (values[option].text) {
+    return REFUSE(error, SQLITE_ERROR, "coppice: option %s is given twice", option_names[option]);
+  }
+  if (!next_word(&rest, &values[option]) || next_word(&rest, &extra)) {
+    return REFUSE(error, SQLITE_ERROR, "coppice: in \"%s\": write one word or one quoted value",
+                  argument);
+  }
+  return SQLITE_OK;
+}
+
+/* Leaves `choice` alone if the option is not given. */
+static int choose(const Word *values, int option, int *choice, char **error) {
+  static const char *const choices[][3] = {[OPTION_ENGINE] = {"hbtrie", "lsm", "wbtree"},
+                                           [OPTION_COMPRESS] = {"snappy", "none"},
+                                           [OPTION_SEQ_INDEX] = {"on", "off"}};
+  const Word *value = &values[option];
+  const char *const *names = choices[option];
+  if (!value->text) return SQLITE_OK;
+  *choice = word_index(value, names, names[2] ? 3 : 2);
+  if (*choice >= 0) return SQLITE_OK;
+  return REFUSE(error, SQLITE_ERROR, "coppice: unknown %s \"%.*s\"; write %s%s%s or %s",
+                option_names[option], value->size, value->text, names[0], names[2] ? ", " : "",
+                names[2] ? names[1] : "", names[2] ? names[2] : names[1]);
+}
+
+static int apply_chunk(const Word *value, coppice_table_options *options, char **error) {
+  if (options->engine != COPPICE_HBTRIE) {
+    return REFUSE(error, SQLITE_ERROR, "coppice: only engine=hbtrie has a chunk; leave it out");
+  }
+  char *end;
+  unsigned long bytes = strtoul(value->text, &end, 10);
+  if (end != value->text + value->size || bytes < 4 || bytes > 64) {
+    return REFUSE(error, SQLITE_ERROR, "coppice: chunk is \"%.*s\"; write a number from 4 to 64",
+                  value->size, value->text);
+  }
+  options->chunk_bytes = (uint32_t)bytes;
+  return SQLITE_OK;
+}
+
+static int move_to_meta(const Word *name, Definition *definition, char **error) {
+  for (int i = 0; i < definition->column_count; i++) {
+    Column *column = &definition->columns[i];
+    if (!word_spells(name, column->name)) continue;
+    if (column->section == SECTION_KEY) {
+      return REFUSE(error, SQLITE_ERROR, "coppice: %s is in the key; leave it out of meta",
+                    column->name);
+    }
+    column->section = SECTION_META;
+    return SQLITE_OK;
+  }
+  return REFUSE(error, SQLITE_ERROR,
+                "coppice: meta names no column \"%.*s\"; write meta='one, \"an other\"'",
+                name->size, name->text);
+}
+
+static int apply_meta(const Word *value, Definition *definition, char **error) {
+  char *list = sqlite3_malloc(value->size + 1);
+  if (!list) return SQLITE_NOMEM;
+  char *end = list;
+  for (int i = 0; i < value->size; i += value->text[i] == value->quote ? 2 : 1) {
+    *end++ = value->text[i];
+  }
+  *end = 0;
+  int code = SQLITE_OK;
+  Word name;
+  for (const char *at = list; code == SQLITE_OK && next_word(&at, &name);) {
+    if (!word_is_bare(&name, ",")) code = move_to_meta(&name, definition, error);
+  }
+  sqlite3_free(list);
+  return code;
+}
+
+int arguments_apply_options(int count, const char *const *arguments, Definition *definition,
+                            char **error) {
+  Word values[OPTION_COUNT] = {0};
+  for (int i = 0; i < count; i++) RETURN_IF_FAILED(collect_option(arguments[i], values, error));
+  int engine = COPPICE_HBTRIE;
+  RETURN_IF_FAILED(choose(values, OPTION_ENGINE, &engine, error));
+  int is_uncompressed = 0;
+  int lacks_seq_index = engine != COPPICE_HBTRIE;
+  RETURN_IF_FAILED(choose(values, OPTION_COMPRESS, &is_uncompressed, error));
+  RETURN_IF_FAILED(choose(values, OPTION_SEQ_INDEX, &lacks_seq_index, error));
+  coppice_table_options *options = &definition->options;
+  options->engine = (uint32_t)engine;
+  if (is_uncompressed) options->flags |= COPPICE_TABLE_UNCOMPRESSED;
+  if (lacks_seq_index) options->flags |= COPPICE_TABLE_NO_SEQ_INDEX;
+  if (values[OPTION_CHUNK].text)
+    RETURN_IF_FAILED(apply_chunk(&values[OPTION_CHUNK], options, error));
+  return values[OPTION_META].text ? apply_meta(&values[OPTION_META], definition, error) : SQLITE_OK;
+}

@@ -1,0 +1,128 @@
+/* Each value is a varint that gives its type and size, and then its bytes. */
+#include "vtab/record.h"
+
+#include "vtab/key.h"
+
+enum {
+  HEADER_NULL = 0,
+  HEADER_REAL = 1,
+  HEADER_INTEGER = 2, /* plus its size, 0 to 8 */
+  HEADER_STRING = 12, /* plus twice its size, plus 1 for text */
+  LONGEST_HEADER_BYTES = 10,
+  LONGEST_RECORD_BYTES = 1400 * 1000 * 1000 /* leaves SQLite's allocator room to grow a buffer */
+};
+
+static uint8_t *put_header(uint8_t *at, uint64_t header) {
+  while (header > 0x7f) {
+    *at++ = (uint8_t)header | 0x80;
+    header >>= 7;
+  }
+  *at = (uint8_t)header;
+  return at + 1;
+}
+
+static uint8_t *put_little_endian(uint8_t *at, uint64_t bits, int count) {
+  for (; count > 0; count--, bits >>= 8) *at++ = (uint8_t)bits;
+  return at;
+}
+
+static int append_value(Scratch *record, const Value *value) {
+  size_t size = value_has_bytes(value) ? value->size : 0;
+  if (record->size > 0 && record->size + size > LONGEST_RECORD_BYTES) return SQLITE_TOOBIG;
+  RETURN_IF_FAILED(scratch_reserve(record, LONGEST_HEADER_BYTES + size));
+  uint8_t *at = record->data + record->size;
+  uint64_t bits;
+  if (value->type == SQLITE_NULL) {
+    *at++ = HEADER_NULL;
+  } else if (value->type == SQLITE_FLOAT) {
+    memcpy(&bits, &value->real, sizeof bits);
+    *at++ = HEADER_REAL;
+    at = put_little_endian(at, bits, 8);
+  } else if (value->type == SQLITE_INTEGER) {
+    bits = value->integer < 0 ? ~((uint64_t)value->integer << 1) : (uint64_t)value->integer << 1;
+    int count = bits ? 8 - __builtin_clzll(bits) / 8 : 0;
+    *at++ = (uint8_t)(HEADER_INTEGER + count);
+    at = put_little_endian(at, bits, count);
+  } else {
+    at = put_header(at, HEADER_STRING + 2 * (uint64_t)size + (value->type == SQLITE_TEXT));
+    memcpy(at, value->data, size);
+    at += size;
+  }
+  record->size = (size_t)(at - record->data);
+  return SQLITE_OK;
+}
+
+int record_encode(const Definition *definition, Section section, const Value *values,
+                  Scratch *record) {
+  record->size = 0;
+  for (int i = 0; i < definition->column_count; i++) {
+    if (definition->columns[i].section == section)
+      RETURN_IF_FAILED(append_value(record, &values[i]));
+  }
+  for (int i = 0; section == SECTION_META && i < definition->key_count; i++) {
+    const KeyPart *part = &definition->key[i];
+    if (!key_loses_spelling(part, &values[part->column])) continue;
+    RETURN_IF_FAILED(append_value(record, &(Value){.type = SQLITE_INTEGER, .integer = i}));
+    RETURN_IF_FAILED(append_value(record, &values[part->column]));
+  }
+  return SQLITE_OK;
+}
+
+/* Each of these takes from the front of `rest`, and is false if that is cut short. */
+
+static bool take_header(coppice_bytes *rest, uint64_t *header) {
+  const uint8_t *data = rest->data;
+  *header = 0;
+  for (size_t i = 0; i < rest->size && i < LONGEST_HEADER_BYTES; i++) {
+    *header |= (uint64_t)(data[i] & 0x7f) << (7 * i);
+    if (data[i] & 0x80) continue;
+    *rest = (coppice_bytes){data + i + 1, rest->size - i - 1};
+    return true;
+  }
+  return false;
+}
+
+static bool take_value(coppice_bytes *rest, Value *value) {
+  uint64_t header;
+  if (!take_header(rest, &header)) return false;
+  uint64_t size = header == HEADER_REAL ? 8 : 0;
+  if (header >= HEADER_INTEGER) size = header - HEADER_INTEGER;
+  if (header >= HEADER_STRING) size = (header - HEADER_STRING) / 2;
+  if (size > rest->size || size > INT32_MAX) return false;
+  const uint8_t *data = rest->data;
+  *rest = (coppice_bytes){data + size, rest->size - (size_t)size};
+  if (header >= HEADER_STRING) {
+    *value =
+        (Value){.type = header & 1 ? SQLITE_TEXT : SQLITE_BLOB, .data = data, .size = (size_t)size};
+    return true;
+  }
+  uint64_t bits = 0;
+  for (uint64_t i = size; i > 0; i--) bits = bits << 8 | data[i - 1];
+  if (header == HEADER_NULL) {
+    value->type = SQLITE_NULL;
+  } else if (header == HEADER_REAL) {
+    value->type = SQLITE_FLOAT;
+    memcpy(&value->real, &bits, sizeof bits);
+  } else {
+    value->type = SQLITE_INTEGER;
+    value->integer = (int64_t)(bits & 1 ? ~(bits >> 1) : bits >> 1);
+  }
+  return size <= 8;
+}
+
+int record_decode(const Definition *definition, Section section, coppice_bytes record,
+                  Value *values) {
+  for (int i = 0; i < definition->column_count; i++) {
+    if (definition->columns[i].section != section) continue;
+    if (!take_value(&record, &values[i])) return SQLITE_CORRUPT;
+  }
+  while (record.size > 0) {
+    Value part;
+    if (section != SECTION_META || !take_value(&record, &part) || part.type != SQLITE_INTEGER ||
+        part.integer < 0 || part.integer >= definition->key_count ||
+        !take_value(&record, &values[definition->key[part.integer].column])) {
+      return SQLITE_CORRUPT;
+    }
+  }
+  return SQLITE_OK;
+}
