@@ -60,7 +60,8 @@ void os_drop_cache(OsFile *file);
  * and not inherited by a fork. */
 const void *os_map_start(OsFile *file, size_t size);
 
-/* Locks on numbered bytes. They belong to this OsFile and die with the process. Never waits: BUSY. */
+/* Locks on numbered bytes. They belong to this OsFile and die with the process. Never waits: BUSY.
+ */
 int os_lock(OsFile *file, uint64_t first, uint64_t count, LockMode mode);
 /* Whether another OsFile holds any lock in the range. True when it cannot tell. */
 bool os_locked_elsewhere(OsFile *file, uint64_t first, uint64_t count);

@@ -49,7 +49,7 @@ static IndexRow row_at(const Twin *twin, size_t position) {
                   .deleted = written->deleted};
   if (written->is_inline) {
     row.meta = slice_of("some meta", position % 10);
-    row.body = twin->set.keys[position % twin->set.count];
+    row.body = twin->set.keys[written->key / 2];
   }
   return row;
 }
