@@ -26,6 +26,7 @@ EXTRA_DIST =
 CLEANFILES =
 
 include bench/local.am
+include bench/claims/local.am
 include build-aux/local.am
 include docs/local.am
 include examples/local.am
