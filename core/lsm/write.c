@@ -109,6 +109,22 @@ static int start_merge(const Index *index, Forest *forest, size_t first, size_t 
   return COPPICE_OK;
 }
 
+/* The oldest tree has just been made anew, so only the rows of the others can hide any. This keeps
+ * an error of sampling from causing one merge of all trees after another. */
+static void correct_hidden_weight(Forest *forest) {
+  uint64_t most = 0;
+  if (forest->count > 1) {
+    const Tally *oldest = &forest->trees[forest->count - 1].tally;
+    most = (forest_tally(forest).rows - oldest->rows) *
+           (tally_weight(oldest) / max_u64(oldest->rows, 1) + 1);
+  }
+  forest->hidden_weight = min_u64(forest->hidden_weight, most);
+}
+
+static bool merges_into_oldest(const Forest *forest) {
+  return forest->count > 0 && forest->trees[forest->count - 1].role == TREE_OUTPUT;
+}
+
 static int do_chore(const Index *index, IndexWriter *writer, Forest *forest, const Chore *chore) {
   if (chore->kind == CHORE_HEAP) {
     SortKey last = sort_key_of(&index->order, chore->heap.last);
@@ -117,8 +133,11 @@ static int do_chore(const Index *index, IndexWriter *writer, Forest *forest, con
     if (chore->kind == CHORE_START) TRY(start_merge(index, forest, chore->first, chore->end));
     TRY(piece_of_merge(index, writer, forest, chore->first));
   }
+  bool was_merging = merges_into_oldest(forest);
   forest_prune(forest);
-  if (forest->count == 1) forest->hidden_weight = 0;
+  if (forest->count <= 1 || (was_merging && !merges_into_oldest(forest))) {
+    correct_hidden_weight(forest);
+  }
   return COPPICE_OK;
 }
 
