@@ -54,30 +54,24 @@ static inline uint64_t probe_head(Slice key, size_t skipped) {
   return head;
 }
 
-static inline void prefetch_items(const Column *column, size_t first, size_t end) {
+/* Inlined by force, or GCC drops the call as having no effect. */
+__attribute__((always_inline)) static inline void prefetch_items(const Column *column, size_t first,
+                                                                 size_t end) {
   const uint8_t *base = column->end_bytes ? column->ends : column->bytes;
   size_t width = column->end_bytes ? column->end_bytes : column->width;
-  if (width > 16) return;
   __builtin_prefetch(base + first * width);
   __builtin_prefetch(base + (first + end) / 2 * width);
   __builtin_prefetch(base + end * width - 1);
 }
 
-/* The hints narrow the search to one stride of entries, whose cache lines load together. */
-static size_t search_suffixes(const Node *node, Slice suffix, uint64_t head, bool *equal) {
-  size_t hints = hint_count(node->count);
-  uint32_t hint = (uint32_t)(head >> 32);
-  size_t below = 0;
-  for (size_t left = hints; left > 0; left /= 2) {
-    bool is_below = load_u32(node->hints + (below + left / 2) * HINT_BYTES) < hint;
-    below += is_below ? left - left / 2 : 0;
-  }
-  size_t until = below;
-  while (until < hints && load_u32(node->hints + until * HINT_BYTES) == hint) until++;
-  size_t low = below * HINT_STRIDE;
-  size_t end = min_size(node->count, (until + 1) * HINT_STRIDE);
-  prefetch_items(&node->keys, low, end);
-  prefetch_items(&node->values, low, end);
+/* One step of a binary search over `left` items. A mask, since a branch would miss half the time.
+ */
+static inline size_t advance_if(bool is_below, size_t left) {
+  return (left - left / 2) & (0 - (size_t)is_below);
+}
+
+static inline size_t search_stride(const Node *node, size_t low, size_t end, Slice suffix,
+                                   uint64_t head, bool *equal) {
   for (size_t left = end - low; left > 0; left /= 2) {
     Slice stored = column_item(&node->keys, low + left / 2);
     uint64_t other = stored_head(stored);
@@ -90,9 +84,26 @@ static size_t search_suffixes(const Node *node, Slice suffix, uint64_t head, boo
       if (*equal) return low + left / 2;
       is_below = order < 0;
     }
-    low += is_below ? left - left / 2 : 0;
+    low += advance_if(is_below, left);
   }
   return low;
+}
+
+/* The hints narrow the search to one stride of entries, whose cache lines load together. */
+static size_t search_suffixes(const Node *node, Slice suffix, uint64_t head, bool *equal) {
+  size_t hints = hint_count(node->count);
+  uint32_t hint = (uint32_t)(head >> 32);
+  size_t below = 0;
+  for (size_t left = hints; left > 0; left /= 2) {
+    below += advance_if(load_u32(node->hints + (below + left / 2) * HINT_BYTES) < hint, left);
+  }
+  size_t until = below;
+  while (until < hints && load_u32(node->hints + until * HINT_BYTES) == hint) until++;
+  size_t low = below * HINT_STRIDE;
+  size_t end = min_size(node->count, (until + 1) * HINT_STRIDE);
+  prefetch_items(&node->keys, low, end);
+  prefetch_items(&node->values, low, end);
+  return search_stride(node, low, end, suffix, head, equal);
 }
 
 static size_t search_in_order(const Node *node, const KeyOrder *order, Slice key, bool *equal) {

@@ -125,7 +125,11 @@ static void skewed_keys_stay_in_leaf_trees(void **state) {
   Model *model = model_new((ModelOptions){
       .engine = &hbtrie_engine, .pattern = KEYS_WORST, .keys = 8000, .buffer_bytes = 64 << 20});
   for (int batch = 0; batch < 4; batch++) model_apply(model, 0, model->set.count, 50, 0);
-  assert_shape(model, 1, 2, 2);
+  int first_chunks = 1;
+  for (const Slice *key = model->set.keys + 1; key < model->set.keys + model->set.count; key++) {
+    first_chunks += memcmp(key[-1].data, key->data, 8) != 0;
+  }
+  assert_shape(model, 1, first_chunks, 2);
   model_free(model);
 }
 
@@ -142,8 +146,8 @@ static void keys_part_inside_a_skipped_prefix(void **state) {
     add_key(&set, key, size + 1);
   }
   size_t first_under = set.count;
-  for (uint8_t last = 0; last < UNDER; last++) {
-    key[PREFIX] = last;
+  for (int last = 0; last < UNDER; last++) {
+    key[PREFIX] = (uint8_t)last;
     add_key(&set, key, sizeof key);
   }
   for (size_t size = PREFIX; size > 0; size--) {

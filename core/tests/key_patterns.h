@@ -14,7 +14,7 @@ typedef enum KeyPattern {
   KEYS_HEX,       /* a tag byte and 32 random hex digits */
   KEYS_NUMBERS,   /* a tag byte and consecutive big-endian numbers */
   KEYS_PATHS,     /* URLs, a few folders deep */
-  KEYS_HUGE,      /* short keys among some of up to 64 KiB that part near their end */
+  KEYS_HUGE,      /* short keys among some of the longest, which part near their end */
   KEY_PATTERN_COUNT
 } KeyPattern;
 
