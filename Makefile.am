@@ -31,6 +31,8 @@ include build-aux/local.am
 include docs/local.am
 include examples/local.am
 include core/local.am
+include core/log/local.am
+include core/store/local.am
 include core/btree/local.am
 include core/feed/local.am
 include core/hbtrie/local.am

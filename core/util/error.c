@@ -15,4 +15,16 @@ void set_error_message(const char *format, ...) {
   memcpy(message, draft, strlen(draft) + 1);
 }
 
-const char *coppice_error(void) { return message; }
+const char *coppice_error(void) {
+  return message;
+}
+
+void error_save(SavedError *saved, int status) {
+  saved->status = status;
+  memcpy(saved->message, message, strlen(message) + 1);
+}
+
+int error_restore(const SavedError *saved) {
+  if (saved->status != COPPICE_OK) memcpy(message, saved->message, strlen(saved->message) + 1);
+  return saved->status;
+}

@@ -20,6 +20,15 @@ void set_error_message(const char *format, ...) __attribute__((format(printf, 1,
     if (try_status != COPPICE_OK) return try_status; \
   } while (0)
 
+/* Keeps a failure across clean-up that may fail too. Restoring a success does nothing. */
+typedef struct SavedError {
+  int status;
+  char message[ERROR_MESSAGE_BYTES];
+} SavedError;
+
+void error_save(SavedError *saved, int status);
+int error_restore(const SavedError *saved);
+
 static inline int first_error(int earlier, int later) {
   return earlier != COPPICE_OK ? earlier : later;
 }

@@ -227,3 +227,10 @@ size_t wal_table_entries(Wal *wal, coppice_table table) {
   const WalTable *home = wal_table(wal, table);
   return home ? list_count(&home->entries) : 0;
 }
+
+const WalEntry *wal_table_entry_at(Wal *wal, size_t limit, coppice_table table, size_t index) {
+  const WalTable *home = wal_table(wal, table);
+  if (!home || index >= list_count_up_to(&home->entries, wal_last_below(wal, limit))) return NULL;
+  const WalEntry *entry = entry_of(wal, home, index);
+  return entry_is_cancelled(entry) ? NULL : entry;
+}

@@ -50,6 +50,8 @@ const WalEntry *wal_find_seq(Wal *wal, size_t limit, coppice_table table, uint64
 coppice_table wal_table_at(Wal *wal, size_t position);
 /* Counts every entry of the table, visible or not. */
 size_t wal_table_entries(Wal *wal, coppice_table table);
+/* The table's entry with that index among those, or NULL if it is not visible. */
+const WalEntry *wal_table_entry_at(Wal *wal, size_t limit, coppice_table table, size_t index);
 
 /* Gives each key's newest visible entry, deletions included, in key order; NULL at the end. A
  * seek works like an engine's. The caller keeps the Wal alive while it steps, but not to seek

@@ -1,0 +1,131 @@
+#include "log/appender.h"
+
+enum { DRAIN_BYTES = 1 << 20, FRAME_BYTES = LINK_BYTES + LABEL_BYTES };
+
+static void add_label(Appender *appender) {
+  Buffer *image = &appender->image;
+  log_encode_label(appender->log, log_segment_of(appender->log, appender->position),
+                   image->data + image->size);
+  image->size += LABEL_BYTES;
+}
+
+static void restart_image(Appender *appender) {
+  appender->written = appender->position;
+  appender->image.size = 0;
+  appender->image_offset = log_file_offset(appender->log, appender->slot, appender->position);
+  if (appender->position % appender->log->payload_bytes == 0) {
+    appender->image_offset -= LABEL_BYTES;
+    add_label(appender);
+  }
+}
+
+int appender_seek(Appender *appender, uint64_t position) {
+  Log *log = appender->log;
+  bool is_buffered = position > appender->written && position <= appender->position;
+  if (position == 0) {
+    segments_trim_after(&log->segments, log->segments.first_side_number);
+    appender->position = appender->written = appender->image.size = 0;
+    return COPPICE_OK;
+  }
+  Segment segment;
+  if (!segments_find(&log->segments, log_segment_of(log, position), &segment)) {
+    return log_damaged(log, position, "the end of the log has no segment");
+  }
+  if (!appender->image.data) TRY(buffer_reserve(&appender->image, FRAME_BYTES));
+  segments_trim_after(&log->segments, segment.number);
+  appender->position = position;
+  appender->slot = segment.slot;
+  if (is_buffered) {
+    appender->image.size =
+        (size_t)(log_file_offset(log, segment.slot, position) - appender->image_offset);
+  } else {
+    restart_image(appender);
+  }
+  return COPPICE_OK;
+}
+
+static int allocate(Appender *appender, uint64_t number, Segment *segment) {
+  Log *log = appender->log;
+  /* Readers of the newest checkpoint follow the commit stream; only the next reaches the other. */
+  uint64_t born = log->checkpoint + (appender->stream == SIDE_STREAM);
+  return segments_allocate(&log->segments, number, born, segment);
+}
+
+int appender_start_segment(Appender *appender) {
+  Log *log = appender->log;
+  TRY(appender_drain(appender));
+  uint64_t last = appender->position ? log_segment_of(log, appender->position)
+                                     : log->segments.first_side_number;
+  Segment segment;
+  TRY(allocate(appender, last + 1, &segment));
+  return appender_seek(appender, log_segment_start(log, segment.number));
+}
+
+static int write_image(Appender *appender) {
+  Log *log = appender->log;
+  TRY(log_write_file(log, appender->image_offset, buffer_slice(&appender->image)));
+  /* Otherwise the next commit's flush would wait for all of it. */
+  if (appender->image.size >= log->payload_bytes / 2 && !log->is_anonymous) {
+    os_start_writeback(log->file, appender->image_offset, appender->image.size);
+  }
+  return COPPICE_OK;
+}
+
+int appender_drain(Appender *appender) {
+  if (appender->written == appender->position) return COPPICE_OK;
+  TRY(write_image(appender));
+  appender->image_offset += appender->image.size;
+  appender->image.size = 0;
+  appender->written = appender->position;
+  return COPPICE_OK;
+}
+
+static int enter_next_segment(Appender *appender) {
+  Log *log = appender->log;
+  Buffer *image = &appender->image;
+  Segment next;
+  TRY(allocate(appender, log_segment_of(log, appender->position), &next));
+  log_encode_link(log, &next, image->data + image->size);
+  image->size += LINK_BYTES;
+  if (next.slot != appender->slot + 1) {
+    TRY(write_image(appender));
+    image->size = 0;
+    appender->image_offset = log_slot_offset(log, next.slot);
+    /* One byte stays pending in name, so that a drain writes the label. */
+    appender->written = appender->position - 1;
+  }
+  appender->slot = next.slot;
+  add_label(appender);
+  return COPPICE_OK;
+}
+
+int appender_add(Appender *appender, Slice bytes) {
+  while (bytes.size > 0) {
+    if (appender->image.size >= DRAIN_BYTES) TRY(appender_drain(appender));
+    uint64_t room = log_room_in_segment(appender->log, appender->position);
+    Slice part = {bytes.data, (size_t)min_u64(min_size(bytes.size, DRAIN_BYTES), room)};
+    TRY(buffer_reserve(&appender->image, part.size + FRAME_BYTES));
+    TRY(buffer_append(&appender->image, part));
+    appender->position += part.size;
+    bytes = slice_of(bytes.data + part.size, bytes.size - part.size);
+    if (part.size == room) TRY(enter_next_segment(appender));
+  }
+  return COPPICE_OK;
+}
+
+void appender_prepare_space(Appender *appender) {
+  Log *log = appender->log;
+  uint64_t end = log_slot_offset(log, (uint64_t)appender->slot + 1);
+  if (appender->prepared_until == end) return;
+  appender->prepared_until = end;
+  uint64_t file_bytes = 0;
+  if (os_size(log->file, &file_bytes) != COPPICE_OK || file_bytes >= end) return;
+  uint64_t start = appender->image_offset + appender->image.size;
+  uint8_t *zeros = memory_zeroed((size_t)(end - start), 1);
+  if (zeros) (void)log_write_file(log, start, slice_of(zeros, (size_t)(end - start)));
+  free(zeros);
+}
+
+void appender_free(Appender *appender) {
+  buffer_free(&appender->image);
+}

@@ -1,0 +1,37 @@
+/* One version of a row, as a record. Its head is
+ *
+ *   | table | seq | form 1 | key size | key | meta |
+ *
+ * where form is the body's codec, or 0xff for a deletion. */
+#ifndef COPPICE_LOG_DOCUMENT_H
+#define COPPICE_LOG_DOCUMENT_H
+
+#include "log/codec.h"
+#include "log/record.h"
+
+typedef struct Document {
+  coppice_table table;
+  uint64_t seq;
+  bool deleted;
+  Codec codec;
+  Slice key, meta;
+} Document;
+
+/* Buffers that a writer of records reuses. */
+typedef struct Scratch {
+  Buffer head, body;
+} Scratch;
+
+void scratch_free(Scratch *scratch);
+
+/* `document->codec` is ignored. */
+int document_append(Appender *appender, const Document *document, Slice body, bool compress,
+                    Scratch *scratch, Record *record);
+
+/* From a record with a verified head. */
+int document_decode(Log *log, const Record *record, Document *document);
+
+/* From a record with a verified body. `*body` lies in the record or in `plain`. */
+int document_body(Log *log, const Record *record, Codec codec, Buffer *plain, Slice *body);
+
+#endif

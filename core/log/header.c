@@ -1,0 +1,170 @@
+#include "log/header.h"
+
+#include "util/error.h"
+#include "util/hash.h"
+
+enum {
+  FORMAT_VERSION = 1,
+  IDENTITY_BYTES = 64,
+  NOTICE_OFFSET = 64,
+  NOTICE_BYTES = 24,
+  NEW_FILE_BYTES = 128,
+  ANCHOR_OFFSET = 4096,
+  ANCHOR_SPACING = 4096,
+  ANCHOR_BYTES = 32,
+  CHECK_BYTES = 8,
+  NOTICE_READ_TRIES = 3
+};
+
+static const uint8_t magic[16] = "Coppice store\r\n";
+static const char sqlite_magic[] = "SQLite format 3";
+
+bool segment_size_is_valid(uint32_t bytes) {
+  return bytes >= MIN_SEGMENT_BYTES && bytes <= MAX_SEGMENT_BYTES && (bytes & (bytes - 1)) == 0;
+}
+
+/* Each cell of the header ends in a checksum of the rest. */
+static void seal(uint8_t *cell, size_t size, uint64_t seed) {
+  put_u64(cell + size - CHECK_BYTES, hash_bytes(slice_of(cell, size - CHECK_BYTES), seed));
+}
+
+static bool is_sealed(const uint8_t *cell, size_t size, uint64_t seed) {
+  return load_u64(cell + size - CHECK_BYTES) ==
+         hash_bytes(slice_of(cell, size - CHECK_BYTES), seed);
+}
+
+/* Bytes past the end of the file read as zeros. */
+static int read_cell(Header *header, uint64_t offset, uint8_t *cell, size_t size) {
+  size_t got = 0;
+  memset(cell, 0, size);
+  return os_read(header->file, offset, cell, size, &got);
+}
+
+static bool is_unfinished(const uint8_t *start, size_t size) {
+  if (size > NEW_FILE_BYTES) return false;
+  for (size_t i = 0; i < size; i++) {
+    if (start[i]) return false;
+  }
+  return true;
+}
+
+static int refuse_foreign(OsFile *file, const uint8_t *start) {
+  if (memcmp(start, sqlite_magic, sizeof sqlite_magic) == 0) {
+    return FAIL(COPPICE_NOT_A_STORE, "%s is a plain SQLite database, not a Coppice store",
+                os_path(file));
+  }
+  return FAIL(COPPICE_NOT_A_STORE, "%s is not a Coppice store", os_path(file));
+}
+
+static int decode_identity(OsFile *file, const uint8_t *cell, size_t size, Identity *identity) {
+  Reader reader = reader_of(slice_of(cell + sizeof magic, IDENTITY_BYTES - sizeof magic));
+  uint32_t version = read_u32(&reader);
+  uint32_t needed_to_read = read_u32(&reader);
+  uint32_t needed_to_write = read_u32(&reader);
+  identity->segment_bytes = read_u32(&reader);
+  put_slice(identity->id, read_slice(&reader, STORE_ID_BYTES));
+  identity->writable = needed_to_write == 0;
+  /* Before the checksum, which a later format may define otherwise. */
+  if (version > FORMAT_VERSION || needed_to_read) {
+    return FAIL(COPPICE_NEWER_FORMAT,
+                "%s has a newer format (version %u, features %#x) than this Coppice reads "
+                "(version %d); upgrade Coppice",
+                os_path(file), version, needed_to_read, FORMAT_VERSION);
+  }
+  if (size < NEW_FILE_BYTES || !is_sealed(cell, IDENTITY_BYTES, 0) || version == 0 ||
+      !segment_size_is_valid(identity->segment_bytes)) {
+    return FAIL(COPPICE_CORRUPT, "%s is damaged at offset 0: bad header", os_path(file));
+  }
+  return COPPICE_OK;
+}
+
+int header_open(Header *header, OsFile *file) {
+  uint8_t start[NEW_FILE_BYTES + 1] = {0};
+  size_t size = 0;
+  TRY(os_read(file, 0, start, sizeof start, &size));
+  if (is_unfinished(start, size)) return COPPICE_NOT_FOUND;
+  if (memcmp(start, magic, sizeof magic) != 0) return refuse_foreign(file, start);
+  *header = (Header){.file = file};
+  TRY(decode_identity(file, start, size, &header->identity));
+  header->salt = hash_bytes(slice_of(header->identity.id, STORE_ID_BYTES), 0);
+  header->mapped = os_map_start(file, NEW_FILE_BYTES);
+  return COPPICE_OK;
+}
+
+int header_create(Header *header, OsFile *file, uint32_t segment_bytes) {
+  uint8_t start[NEW_FILE_BYTES] = {0};
+  uint8_t *at = put_slice(start, slice_of(magic, sizeof magic));
+  at = put_u32(put_u32(put_u32(at, FORMAT_VERSION), 0), 0);
+  TRY(os_random(put_u32(at, segment_bytes), STORE_ID_BYTES));
+  seal(start, IDENTITY_BYTES, 0);
+  TRY(os_write(file, 0, start, sizeof start));
+  return header_open(header, file);
+}
+
+/* ---- Anchors ---- */
+
+/* The stamp lies beside the notice, since only the first page is sure to exist for mapping. */
+enum { STAMP_OFFSET = NOTICE_OFFSET + NOTICE_BYTES, STAMP_BYTES = 8 };
+
+int header_read_anchor(Header *header, Anchor *anchor) {
+  *anchor = (Anchor){0};
+  for (uint64_t copy = 0; copy < 2; copy++) {
+    uint8_t cell[ANCHOR_BYTES];
+    TRY(read_cell(header, ANCHOR_OFFSET + copy * ANCHOR_SPACING, cell, sizeof cell));
+    if (!is_sealed(cell, sizeof cell, header->salt) || load_u64(cell) <= anchor->checkpoint) {
+      continue;
+    }
+    *anchor = (Anchor){load_u64(cell), load_u64(cell + 8), load_u32(cell + 16)};
+  }
+  return COPPICE_OK;
+}
+
+int header_write_anchor(Header *header, Anchor anchor, int (*flush)(void *context), void *context) {
+  uint8_t cell[ANCHOR_BYTES] = {0};
+  put_u32(put_u64(put_u64(cell, anchor.checkpoint), anchor.address), anchor.slot);
+  seal(cell, sizeof cell, header->salt);
+  TRY(os_write(header->file, STAMP_OFFSET, cell, STAMP_BYTES));
+  TRY(os_write(header->file, ANCHOR_OFFSET, cell, sizeof cell));
+  TRY(flush(context));
+  return os_write(header->file, ANCHOR_OFFSET + ANCHOR_SPACING, cell, sizeof cell);
+}
+
+static int peek(Header *header, uint64_t offset, uint8_t *cell, size_t size) {
+  if (!header->mapped) return read_cell(header, offset, cell, size);
+  const uint64_t *words = (const uint64_t *)(const void *)(header->mapped + offset);
+  for (size_t i = 0; i < size / sizeof *words; i++) {
+    uint64_t word = __atomic_load_n(&words[i], __ATOMIC_ACQUIRE);
+    memcpy(cell + i * sizeof word, &word, sizeof word);
+  }
+  return COPPICE_OK;
+}
+
+int header_anchor_stamp(Header *header, uint64_t *stamp) {
+  uint8_t cell[STAMP_BYTES];
+  TRY(peek(header, STAMP_OFFSET, cell, sizeof cell));
+  *stamp = load_u64(cell);
+  return COPPICE_OK;
+}
+
+/* ---- The notice ---- */
+
+int header_read_notice(Header *header, Notice *notice) {
+  *notice = (Notice){0};
+  /* Another process may be writing it just now. */
+  for (int tries = 0; tries < NOTICE_READ_TRIES; tries++) {
+    uint8_t cell[NOTICE_BYTES];
+    TRY(peek(header, NOTICE_OFFSET, cell, sizeof cell));
+    if (load_u64(cell) == 0) break;
+    if (!is_sealed(cell, sizeof cell, header->salt)) continue;
+    *notice = (Notice){load_u64(cell), load_u64(cell + 8)};
+    break;
+  }
+  return COPPICE_OK;
+}
+
+int header_write_notice(Header *header, Notice notice) {
+  uint8_t cell[NOTICE_BYTES];
+  put_u64(put_u64(cell, notice.end), notice.durable);
+  seal(cell, sizeof cell, header->salt);
+  return os_write(header->file, NOTICE_OFFSET, cell, sizeof cell);
+}

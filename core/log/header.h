@@ -1,0 +1,64 @@
+/* The start of the file, and the only bytes that are ever rewritten in place.
+ *
+ *   0     identity  magic, version, features, segment size, store id; written once
+ *   64    notice    how far the commit stream goes; a hint that is never flushed for its own sake
+ *   88    stamp     the newest anchor's number; likewise
+ *   4096  anchor    where the newest checkpoint is
+ *   8192  anchor    a second copy, written once the first is durable
+ *   12288 slots */
+#ifndef COPPICE_LOG_HEADER_H
+#define COPPICE_LOG_HEADER_H
+
+#include "os/os.h"
+#include "util/bytes.h"
+
+enum { HEADER_BYTES = 12288, STORE_ID_BYTES = 16 };
+enum {
+  MIN_SEGMENT_BYTES = 4096,
+  DEFAULT_SEGMENT_BYTES = 256 << 10,
+  MAX_SEGMENT_BYTES = 64 << 20,
+};
+
+typedef struct Identity {
+  uint8_t id[STORE_ID_BYTES];
+  uint32_t segment_bytes;
+  bool writable; /* false: it has features that this release can read but not keep up */
+} Identity;
+
+typedef struct Anchor {
+  uint64_t checkpoint; /* its number; 0 is the empty store, which has no record */
+  uint64_t address;
+  uint32_t slot;
+} Anchor;
+
+typedef struct Notice {
+  uint64_t end;     /* of the last commit */
+  uint64_t durable; /* everything before it has been flushed */
+} Notice;
+
+typedef struct Header {
+  OsFile *file;
+  Identity identity;
+  uint64_t salt;
+  const uint8_t *mapped; /* or NULL */
+} Header;
+
+bool segment_size_is_valid(uint32_t bytes);
+
+/* NOT_FOUND if the file is empty, or is what a crash leaves of header_create. */
+int header_open(Header *header, OsFile *file);
+int header_create(Header *header, OsFile *file, uint32_t segment_bytes);
+
+/* The newer of the valid copies. */
+int header_read_anchor(Header *header, Anchor *anchor);
+/* Makes the anchor durable through `flush`. */
+int header_write_anchor(Header *header, Anchor anchor, int (*flush)(void *context), void *context);
+/* No anchor that was written since the file was opened has a higher number than the stamp. No
+ * system call where the file can be mapped. */
+int header_anchor_stamp(Header *header, uint64_t *stamp);
+
+/* Zeros if there is none. No system call where the file can be mapped. */
+int header_read_notice(Header *header, Notice *notice);
+int header_write_notice(Header *header, Notice notice);
+
+#endif

@@ -1,0 +1,142 @@
+#include "log/log.h"
+
+#include <inttypes.h>
+
+#include "log/cache.h"
+#include "util/hash.h"
+
+/* Extents up to this size are cheap to try. */
+enum { UNCHECKED_EXTENT_BYTES = 1 << 20 };
+
+void log_init(Log *log, Header header, bool is_anonymous) {
+  uint32_t segment_bytes = header.identity.segment_bytes;
+  log->file = header.file;
+  log->header = header;
+  log->payload_bytes = segment_bytes - LABEL_BYTES - LINK_BYTES;
+  log->cache_owner = cache_new_owner();
+  log->is_anonymous = is_anonymous;
+  segments_init(&log->segments, ADDRESS_LIMIT / 2 / segment_bytes);
+  pthread_mutex_init(&log->flush_mutex, NULL);
+}
+
+void log_destroy(Log *log) {
+  cache_forget_owner(log->cache_owner);
+  segments_destroy(&log->segments);
+  pthread_mutex_destroy(&log->flush_mutex);
+}
+
+void log_report_damage(Log *log, uint64_t address, const char *what) {
+  Segment segment;
+  if (segments_find(&log->segments, log_segment_of(log, address), &segment)) {
+    set_error_message("%s is damaged at offset %" PRIu64 ": %s", os_path(log->file),
+                      log_file_offset(log, segment.slot, address), what);
+  } else {
+    set_error_message("%s is damaged at log address %" PRIu64 ", which has no offset: %s",
+                      os_path(log->file), address, what);
+  }
+}
+
+int log_check_extent(Log *log, Extent extent) {
+  uint64_t file_bytes = UNCHECKED_EXTENT_BYTES;
+  if (extent.size > file_bytes) TRY(os_size(log->file, &file_bytes));
+  if (extent.address == 0 || extent.address >= ADDRESS_LIMIT || extent.size == 0 ||
+      extent.size > file_bytes) {
+    return log_damaged(log, extent.address, "a record lies outside the file");
+  }
+  return COPPICE_OK;
+}
+
+int log_read_file(Log *log, uint64_t offset, uint8_t *data, size_t size, size_t *got) {
+  TRY(os_read(log->file, offset, data, size, got));
+  atomic_fetch_add_explicit(&log->bytes_read, *got, memory_order_relaxed);
+  return COPPICE_OK;
+}
+
+int log_write_file(Log *log, uint64_t offset, Slice bytes) {
+  atomic_fetch_add_explicit(&log->bytes_written, bytes.size, memory_order_relaxed);
+  return os_write(log->file, offset, bytes.data, bytes.size);
+}
+
+int log_read_some(Log *log, uint64_t address, uint8_t *data, size_t size, size_t *got) {
+  *got = 0;
+  Segment segment;
+  while (*got < size && segments_find(&log->segments, log_segment_of(log, address), &segment)) {
+    size_t wanted = (size_t)min_u64(size - *got, log_room_in_segment(log, address));
+    size_t part = 0;
+    TRY(log_read_file(log, log_file_offset(log, segment.slot, address), data + *got, wanted,
+                      &part));
+    *got += part;
+    address += part;
+    if (part < wanted) break;
+  }
+  return COPPICE_OK;
+}
+
+int log_read(Log *log, uint64_t address, uint8_t *data, size_t size) {
+  size_t got = 0;
+  TRY(log_read_some(log, address, data, size, &got));
+  return got == size ? COPPICE_OK : log_damaged(log, address + got, "part of the log is missing");
+}
+
+int log_flush(Log *log) {
+  if (log->is_anonymous) return COPPICE_OK;
+  /* The kernel reports a lost write to one flush only, so none may overtake the one that hears. */
+  pthread_mutex_lock(&log->flush_mutex);
+  int status = log->flush_failed
+                   ? FAIL(COPPICE_IO, "an earlier flush of %s failed", os_path(log->file))
+                   : os_flush(log->file);
+  if (status != COPPICE_OK) log->flush_failed = true;
+  log->flushes++;
+  pthread_mutex_unlock(&log->flush_mutex);
+  return status;
+}
+
+static int flush_for_anchor(void *log) {
+  return log_flush(log);
+}
+
+int log_write_anchor(Log *log, Anchor anchor) {
+  int status = header_write_anchor(&log->header, anchor, flush_for_anchor, log);
+  if (status != COPPICE_OK) log->flush_failed = true;
+  return status;
+}
+
+/* ---- Labels and links ---- */
+
+void log_encode_label(const Log *log, uint64_t number, uint8_t *label) {
+  put_u64(label, number);
+  put_u64(label + 8, hash_bytes(slice_of(label, 8), log->header.salt));
+}
+
+void log_encode_link(const Log *log, const Segment *next, uint8_t *link) {
+  put_u64(put_u64(link, next->slot), next->born);
+  put_u64(link + 16, hash_bytes(slice_of(link, 16), log->header.salt + next->number));
+}
+
+int log_read_label(Log *log, uint32_t slot, uint64_t *number) {
+  uint8_t label[LABEL_BYTES] = {0};
+  uint8_t expected[LABEL_BYTES];
+  size_t got = 0;
+  TRY(log_read_file(log, log_slot_offset(log, slot), label, sizeof label, &got));
+  log_encode_label(log, load_u64(label), expected);
+  *number = memcmp(label, expected, sizeof label) == 0 ? load_u64(label) : 0;
+  return COPPICE_OK;
+}
+
+int log_follow_link(Log *log, uint64_t number) {
+  Segment segment;
+  if (segments_find(&log->segments, number + 1, &segment)) return COPPICE_OK;
+  if (!segments_find(&log->segments, number, &segment)) return COPPICE_NOT_FOUND;
+  uint8_t link[LINK_BYTES] = {0};
+  uint8_t expected[LINK_BYTES];
+  size_t got = 0;
+  TRY(log_read_file(log, log_slot_offset(log, segment.slot + 1) - LINK_BYTES, link, sizeof link,
+                    &got));
+  Segment next = {number + 1, load_u64(link + 8), SEGMENT_ALIVE, load_u32(link), 0};
+  log_encode_link(log, &next, expected);
+  if (memcmp(link, expected, sizeof link) != 0 || next.slot >= MAX_SLOTS) return COPPICE_NOT_FOUND;
+  /* A link that a rolled-back transaction left may lead to a slot that has a new owner. */
+  uint64_t labelled = 0;
+  TRY(log_read_label(log, next.slot, &labelled));
+  return labelled == next.number ? segments_adopt(&log->segments, next) : COPPICE_NOT_FOUND;
+}

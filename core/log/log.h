@@ -1,0 +1,82 @@
+/* The append-only file as bytes at addresses. Safe from any thread.
+ *
+ * A slot holds one segment: | label 16 | payload | link 24 |. The label names the segment, and
+ * the link gives the slot of the next one, so a stream can be followed without the table.
+ * Addresses count payload bytes only, so a record may run across segments. */
+#ifndef COPPICE_LOG_LOG_H
+#define COPPICE_LOG_LOG_H
+
+#include <stdatomic.h>
+
+#include "log/header.h"
+#include "log/segments.h"
+#include "util/extent.h"
+
+enum { LABEL_BYTES = 16, LINK_BYTES = 24, FIRST_COMMIT_SEGMENT = 1 };
+
+#define ADDRESS_LIMIT (UINT64_C(1) << 55)
+
+typedef struct Log {
+  OsFile *file;
+  Header header;
+  Segments segments;
+  uint64_t payload_bytes;
+  uint64_t cache_owner;
+  bool is_anonymous;           /* it cannot outlive the process, so flushes do nothing */
+  _Atomic uint64_t checkpoint; /* the number of the newest, which dates new segments */
+  pthread_mutex_t flush_mutex;
+  atomic_bool flush_failed; /* what the file holds is unknown until it is read anew */
+  _Atomic uint64_t bytes_read, bytes_written, flushes;
+} Log;
+
+void log_init(Log *log, Header header, bool is_anonymous);
+void log_destroy(Log *log);
+
+static inline uint64_t log_segment_of(const Log *log, uint64_t address) {
+  return address / log->payload_bytes;
+}
+static inline uint64_t log_segment_start(const Log *log, uint64_t number) {
+  return number * log->payload_bytes;
+}
+static inline uint64_t log_room_in_segment(const Log *log, uint64_t address) {
+  return log->payload_bytes - address % log->payload_bytes;
+}
+static inline SegmentKind log_stream_of(const Log *log, uint64_t address) {
+  return segments_stream_of(&log->segments, log_segment_of(log, address));
+}
+static inline uint64_t log_slot_offset(const Log *log, uint64_t slot) {
+  return HEADER_BYTES + slot * log->header.identity.segment_bytes;
+}
+static inline uint64_t log_file_offset(const Log *log, uint32_t slot, uint64_t address) {
+  return log_slot_offset(log, slot) + LABEL_BYTES + address % log->payload_bytes;
+}
+
+/* Sets the message, with the file and the offset. Use through log_damaged. */
+void log_report_damage(Log *log, uint64_t address, const char *what);
+static inline int log_damaged(Log *log, uint64_t address, const char *what) {
+  log_report_damage(log, address, what);
+  return COPPICE_CORRUPT;
+}
+
+/* Refuses an extent that the file cannot hold, before memory is set aside for it. */
+int log_check_extent(Log *log, Extent extent);
+
+/* Stops early at the end of the file, or at a segment that is not in the table. */
+int log_read_some(Log *log, uint64_t address, uint8_t *data, size_t size, size_t *got);
+int log_read(Log *log, uint64_t address, uint8_t *data, size_t size);
+
+int log_read_file(Log *log, uint64_t offset, uint8_t *data, size_t size, size_t *got);
+int log_write_file(Log *log, uint64_t offset, Slice bytes);
+
+/* After one failure, every flush fails until `flush_failed` is cleared. */
+int log_flush(Log *log);
+int log_write_anchor(Log *log, Anchor anchor);
+
+void log_encode_label(const Log *log, uint64_t number, uint8_t *label);
+void log_encode_link(const Log *log, const Segment *next, uint8_t *link);
+/* The number of the segment in a slot; 0 if it has no valid label. */
+int log_read_label(Log *log, uint32_t slot, uint64_t *number);
+/* Makes sure that the segment after `number` is in the table. NOT_FOUND if there is none. */
+int log_follow_link(Log *log, uint64_t number);
+
+#endif

@@ -1,0 +1,191 @@
+/* A block's record has a one-byte head, its codec, and the block as its body. */
+#include "log/log_reader.h"
+
+enum { MAX_READS_TOGETHER = 32 };
+
+static LogReader *reader_of_io(IndexIo *io) {
+  return (LogReader *)(void *)io;
+}
+
+static BlockClass class_of(BlockUse use) {
+  return use == USE_INDEX ? BLOCK_INDEX : BLOCK_DATA;
+}
+
+int log_reader_expose(LogReader *reader, Extent extent) {
+  for (int stream = 0; stream < GHOSTS; stream++) {
+    Appender *appender = reader->appenders[stream];
+    if (appender && extent.address < appender->position &&
+        extent.address + extent.size > appender->written) {
+      TRY(appender_drain(appender));
+    }
+  }
+  return log_check_extent(reader->log, extent);
+}
+
+static int decode_block(LogReader *reader, Slice raw, Extent extent, BlockUse use, Block **block) {
+  Log *log = reader->log;
+  Record record;
+  size_t size = 0;
+  TRY(record_verify(log, raw, extent.address, RECORD_BLOCK, &record));
+  if (record.head.size != 1 || !codec_plain_size((Codec)record.head.data[0], record.body, &size)) {
+    return log_damaged(log, extent.address, "a malformed block");
+  }
+  uint8_t *data = NULL;
+  Block *made = block_new(size, &data);
+  if (!made) return FAIL_NO_MEMORY();
+  if (!codec_expand((Codec)record.head.data[0], record.body, data, size)) {
+    block_release(made);
+    return log_damaged(log, extent.address, "a block does not decompress");
+  }
+  if (use != USE_ONCE && !reader->uncached) {
+    cache_add(log->cache_owner, extent.address, made, class_of(use));
+  }
+  *block = made;
+  return COPPICE_OK;
+}
+
+static Block *peek_block(IndexIo *io, Extent extent) {
+  LogReader *reader = reader_of_io(io);
+  return reader->uncached ? NULL : cache_find(reader->log->cache_owner, extent.address);
+}
+
+static int read_raw(LogReader *reader, Extent extent) {
+  TRY(buffer_resize(&reader->raw, (size_t)extent.size));
+  return log_read(reader->log, extent.address, reader->raw.data, reader->raw.size);
+}
+
+static int read_block(IndexIo *io, Extent extent, BlockUse use, Block **block) {
+  LogReader *reader = reader_of_io(io);
+  *block = peek_block(io, extent);
+  if (*block) return COPPICE_OK;
+  TRY(log_reader_expose(reader, extent));
+  TRY(read_raw(reader, extent));
+  return decode_block(reader, buffer_slice(&reader->raw), extent, use, block);
+}
+
+/* ---- Reading together ---- */
+
+typedef struct Gathering {
+  LogReader *reader;
+  const Extent *extents;
+  BlockUse use;
+  int (*arrived)(void *context, size_t index, Block *block, bool *enough);
+  void *context;
+  size_t first; /* the extent that reads[0] is for */
+  OsRead reads[MAX_READS_TOGETHER];
+  Buffer bytes;
+  int status;
+  bool enough;
+} Gathering;
+
+static int hand_over(Gathering *gathering, size_t position) {
+  const OsRead *read = &gathering->reads[position];
+  LogReader *reader = gathering->reader;
+  size_t index = gathering->first + position;
+  Extent extent = gathering->extents[index];
+  Block *block = NULL;
+  atomic_fetch_add_explicit(&reader->log->bytes_read, read->got, memory_order_relaxed);
+  if (read->status == COPPICE_OK && read->got == extent.size) {
+    TRY(decode_block(reader, slice_of(read->data, read->got), extent, gathering->use, &block));
+  } else {
+    /* It runs across segments, or it failed and the plain way will say why. */
+    TRY(read_block(&reader->io, extent, gathering->use, &block));
+  }
+  return gathering->arrived(gathering->context, index, block, &gathering->enough);
+}
+
+static bool read_arrived(void *context, size_t position) {
+  Gathering *gathering = context;
+  gathering->status = hand_over(gathering, position);
+  return gathering->status == COPPICE_OK && !gathering->enough;
+}
+
+static int gather(Gathering *gathering, size_t count) {
+  Log *log = gathering->reader->log;
+  size_t total = 0;
+  for (size_t i = 0; i < count; i++) {
+    Extent extent = gathering->extents[gathering->first + i];
+    Segment segment;
+    TRY(log_reader_expose(gathering->reader, extent));
+    if (!segments_find(&log->segments, log_segment_of(log, extent.address), &segment)) {
+      return log_damaged(log, extent.address, "part of the log is missing");
+    }
+    size_t size = (size_t)min_u64(extent.size, log_room_in_segment(log, extent.address));
+    gathering->reads[i] =
+        (OsRead){.offset = log_file_offset(log, segment.slot, extent.address), .size = size};
+    total += size;
+  }
+  TRY(buffer_resize(&gathering->bytes, total));
+  uint8_t *at = gathering->bytes.data;
+  for (size_t i = 0; i < count; at += gathering->reads[i++].size) gathering->reads[i].data = at;
+  os_read_together(log->file, gathering->reads, count, read_arrived, gathering);
+  return gathering->status;
+}
+
+static int read_together(IndexIo *io, const Extent *extents, size_t count, BlockUse use,
+                         int (*arrived)(void *context, size_t index, Block *block, bool *enough),
+                         void *context) {
+  Gathering gathering = {.reader = reader_of_io(io),
+                         .extents = extents,
+                         .use = use,
+                         .arrived = arrived,
+                         .context = context};
+  int status = COPPICE_OK;
+  while (status == COPPICE_OK && gathering.first < count && !gathering.enough) {
+    status = gather(&gathering, min_size(count - gathering.first, MAX_READS_TOGETHER));
+    gathering.first += MAX_READS_TOGETHER;
+  }
+  buffer_free(&gathering.bytes);
+  return status;
+}
+
+/* ---- The rest of IndexIo ---- */
+
+static int read_key(IndexIo *io, Extent extent, Buffer *key, uint64_t *seq) {
+  LogReader *reader = reader_of_io(io);
+  Record record;
+  Document document;
+  TRY(log_reader_expose(reader, extent));
+  TRY(record_read_head(reader->log, extent.address, RECORD_DOCUMENT, &reader->raw, &record));
+  TRY(document_decode(reader->log, &record, &document));
+  *seq = document.seq;
+  return buffer_assign(key, document.key);
+}
+
+static void report_damage(IndexIo *io, Extent extent, const char *what) {
+  log_report_damage(reader_of_io(io)->log, extent.address, what);
+}
+
+void log_reader_init(LogReader *reader, Log *log) {
+  *reader = (LogReader){.io = {.read = read_block,
+                               .peek = peek_block,
+                               .read_together = read_together,
+                               .read_key = read_key,
+                               .report_damage = report_damage},
+                        .log = log};
+}
+
+void log_reader_free(LogReader *reader) {
+  buffer_free(&reader->raw);
+}
+
+int block_append(Appender *appender, Slice bytes, BlockUse use, bool compress, Scratch *scratch,
+                 Extent *extent) {
+  Slice stored = bytes;
+  Codec codec = CODEC_NONE;
+  if (compress) TRY(codec_compress(&stored, &scratch->body, &codec));
+  uint8_t form = (uint8_t)codec;
+  Slice head = {&form, 1};
+  Record record;
+  TRY(record_append(appender, RECORD_BLOCK, &head, 1, stored, &scratch->head, &record));
+  *extent = (Extent){record.address, record.size};
+  if (use != USE_INDEX) return COPPICE_OK;
+  /* The next batch and the next lookup will both want it. Without memory they read it back. */
+  uint8_t *data = NULL;
+  Block *block = block_new(bytes.size, &data);
+  if (!block) return COPPICE_OK;
+  put_slice(data, bytes);
+  cache_add(appender->log->cache_owner, record.address, block, BLOCK_INDEX);
+  block_release(block);
+  return COPPICE_OK;
+}

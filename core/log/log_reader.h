@@ -1,0 +1,26 @@
+/* Reads blocks and documents for one thread: the IndexIo that the store hands to an index. */
+#ifndef COPPICE_LOG_LOG_READER_H
+#define COPPICE_LOG_LOG_READER_H
+
+#include "index/index.h"
+#include "log/document.h"
+
+typedef struct LogReader {
+  IndexIo io;
+  Log *log;
+  /* By stream, the appenders that this thread writes through: their buffers are read too. */
+  Appender *appenders[GHOSTS];
+  bool uncached; /* always go to the file */
+  Buffer raw;
+} LogReader;
+
+void log_reader_init(LogReader *reader, Log *log);
+void log_reader_free(LogReader *reader);
+
+/* Checks an extent, and makes sure that it is in the file and not only in a buffer. */
+int log_reader_expose(LogReader *reader, Extent extent);
+
+int block_append(Appender *appender, Slice bytes, BlockUse use, bool compress, Scratch *scratch,
+                 Extent *extent);
+
+#endif

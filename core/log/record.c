@@ -1,0 +1,126 @@
+#include "log/record.h"
+
+#include "util/hash.h"
+
+enum { FIRST_READ_BYTES = 512 };
+
+static uint32_t head_check(const Log *log, const uint8_t *bytes, const Record *record) {
+  Slice covered = slice_of(bytes + RECORD_CHECK_BYTES, record->body_offset - RECORD_CHECK_BYTES);
+  return (uint32_t)hash_bytes(covered, log->header.salt + record->address);
+}
+
+/* Seeded with the head's check too, so that a body passes only behind its own head. */
+static uint32_t body_check(const Log *log, Slice body, const Record *record) {
+  uint64_t seed = (log->header.salt + record->address) ^ (uint64_t)record->head_check << 32;
+  return (uint32_t)hash_bytes(body, seed);
+}
+
+static void set_sizes(Record *record, size_t head_offset, size_t head_size, uint64_t body_size) {
+  record->head_offset = head_offset;
+  record->body_offset = head_offset + head_size;
+  record->body_size = body_size;
+  record->size = record->body_offset + body_size + (body_size ? RECORD_CHECK_BYTES : 0);
+}
+
+bool record_parse_prefix(Slice bytes, uint64_t address, Record *record) {
+  Reader reader = reader_of(bytes);
+  *record = (Record){.address = address};
+  record->head_check = read_u32(&reader);
+  record->kind = read_u8(&reader);
+  uint64_t head_size = read_varint(&reader);
+  uint64_t body_size = read_varint(&reader);
+  if (reader.failed || record->kind < RECORD_DOCUMENT || record->kind > RECORD_PADDING ||
+      head_size > RECORD_MAX_HEAD_BYTES || body_size > COPPICE_MAX_BODY_BYTES) {
+    return false;
+  }
+  set_sizes(record, bytes.size - reader.left, (size_t)head_size, body_size);
+  return true;
+}
+
+bool record_verify_head(const Log *log, const uint8_t *bytes, Record *record) {
+  record->head = slice_of(bytes + record->head_offset, record->body_offset - record->head_offset);
+  return head_check(log, bytes, record) == record->head_check;
+}
+
+bool record_verify_body(const Log *log, const uint8_t *bytes, Record *record) {
+  record->head.data = bytes + record->head_offset;
+  record->body = slice_of(bytes + record->body_offset, (size_t)record->body_size);
+  if (record->body_size == 0) return true;
+  record->body_check = load_u32(record->body.data + record->body.size);
+  return body_check(log, record->body, record) == record->body_check;
+}
+
+static int bad_checksum(Log *log, uint64_t address) {
+  return log_damaged(log, address, "a record fails its checksum");
+}
+
+int record_verify(Log *log, Slice bytes, uint64_t address, RecordKind kind, Record *record) {
+  bool valid = record_parse_prefix(bytes, address, record) && record->kind == kind &&
+               record->size == bytes.size && record_verify_head(log, bytes.data, record) &&
+               record_verify_body(log, bytes.data, record);
+  return valid ? COPPICE_OK : bad_checksum(log, address);
+}
+
+static int read_until(Log *log, uint64_t address, Buffer *bytes, uint64_t size) {
+  size_t have = bytes->size;
+  if (size <= have) return COPPICE_OK;
+  TRY(log_check_extent(log, (Extent){address, size}));
+  TRY(buffer_reserve(bytes, (size_t)size - have));
+  TRY(log_read(log, address + have, bytes->data + have, (size_t)size - have));
+  bytes->size = (size_t)size;
+  return COPPICE_OK;
+}
+
+int record_read_head(Log *log, uint64_t address, RecordKind kind, Buffer *bytes, Record *record) {
+  bytes->size = 0;
+  TRY(buffer_reserve(bytes, FIRST_READ_BYTES));
+  TRY(log_read_some(log, address, bytes->data, FIRST_READ_BYTES, &bytes->size));
+  if (!record_parse_prefix(buffer_slice(bytes), address, record) || record->kind != kind) {
+    return bad_checksum(log, address);
+  }
+  TRY(read_until(log, address, bytes, record->body_offset));
+  return record_verify_head(log, bytes->data, record) ? COPPICE_OK : bad_checksum(log, address);
+}
+
+int record_read_body(Log *log, Buffer *bytes, Record *record) {
+  TRY(read_until(log, record->address, bytes, record->size));
+  return record_verify_body(log, bytes->data, record) ? COPPICE_OK
+                                                      : bad_checksum(log, record->address);
+}
+
+static int add_parts(Appender *appender, Slice start, Slice body, const Record *record) {
+  TRY(appender_add(appender, start));
+  if (body.size == 0) return COPPICE_OK;
+  uint8_t check[RECORD_CHECK_BYTES];
+  put_u32(check, record->body_check);
+  TRY(appender_add(appender, body));
+  return appender_add(appender, slice_of(check, sizeof check));
+}
+
+int record_append(Appender *appender, RecordKind kind, const Slice *head_parts, size_t part_count,
+                  Slice body, Buffer *scratch, Record *record) {
+  if (appender->position == 0) TRY(appender_start_segment(appender));
+  size_t head_size = 0;
+  for (size_t i = 0; i < part_count; i++) head_size += head_parts[i].size;
+  TRY(buffer_resize(scratch, RECORD_MAX_PREFIX_BYTES + head_size));
+
+  uint8_t *start = scratch->data;
+  start[RECORD_CHECK_BYTES] = (uint8_t)kind;
+  uint8_t *at = put_varint(put_varint(start + RECORD_CHECK_BYTES + 1, head_size), body.size);
+  *record = (Record){.address = appender->position, .kind = (uint8_t)kind};
+  set_sizes(record, (size_t)(at - start), head_size, body.size);
+  for (size_t i = 0; i < part_count; i++) at = put_slice(at, head_parts[i]);
+  record->head_check = head_check(appender->log, start, record);
+  put_u32(start, record->head_check);
+  if (body.size) record->body_check = body_check(appender->log, body, record);
+
+  int status = add_parts(appender, slice_of(start, record->body_offset), body, record);
+  if (status != COPPICE_OK) (void)appender_seek(appender, record->address);
+  return status;
+}
+
+uint64_t record_chain(uint64_t chain, const Record *record) {
+  uint8_t checks[8];
+  put_u32(put_u32(checks, record->head_check), record->body_check);
+  return hash_bytes(slice_of(checks, sizeof checks), chain);
+}

@@ -1,0 +1,55 @@
+/* The frame around everything in the log.
+ *
+ *   | check 4 | kind 1 | head size | body size | head | body | body check 4 |
+ *
+ * The sizes are varints, and an empty body has no check. The head has a check of its own so that
+ * a key can be read without its body. Both are salted with the store's id and the address. */
+#ifndef COPPICE_LOG_RECORD_H
+#define COPPICE_LOG_RECORD_H
+
+#include "log/appender.h"
+
+typedef enum RecordKind {
+  RECORD_DOCUMENT = 0xd1,
+  RECORD_BLOCK = 0xd2,
+  RECORD_COMMIT = 0xd3,
+  RECORD_CHECKPOINT = 0xd4,
+  RECORD_PADDING = 0xd5
+} RecordKind;
+
+enum {
+  RECORD_CHECK_BYTES = 4,
+  RECORD_MAX_PREFIX_BYTES = RECORD_CHECK_BYTES + 1 + 2 * VARINT_MAX_BYTES,
+  RECORD_MAX_HEAD_BYTES = 1 << 20
+};
+
+typedef struct Record {
+  uint64_t address;
+  uint8_t kind;
+  size_t head_offset, body_offset; /* from the start of the record */
+  uint64_t body_size, size;
+  uint32_t head_check, body_check;
+  Slice head, body; /* set as each is verified */
+} Record;
+
+/* Three steps, each on bytes from the record's start: the prefix, then at least `body_offset`
+ * bytes, then `size` bytes. Each is false if the bytes are no such record. */
+bool record_parse_prefix(Slice bytes, uint64_t address, Record *record);
+bool record_verify_head(const Log *log, const uint8_t *bytes, Record *record);
+bool record_verify_body(const Log *log, const uint8_t *bytes, Record *record);
+
+/* All three steps, on bytes that are to hold exactly one record of that kind. */
+int record_verify(Log *log, Slice bytes, uint64_t address, RecordKind kind, Record *record);
+
+/* Reads and verifies the head of the record at `address`, and later its body, into `bytes`. */
+int record_read_head(Log *log, uint64_t address, RecordKind kind, Buffer *bytes, Record *record);
+int record_read_body(Log *log, Buffer *bytes, Record *record);
+
+/* Appends a record whose head is the given parts. A failure leaves the stream as it was. */
+int record_append(Appender *appender, RecordKind kind, const Slice *head_parts, size_t part_count,
+                  Slice body, Buffer *scratch, Record *record);
+
+/* Folds a record into a running checksum of the stream. */
+uint64_t record_chain(uint64_t chain, const Record *record);
+
+#endif

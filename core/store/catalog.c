@@ -1,0 +1,205 @@
+#include "store/catalog.h"
+
+#include "store/cursor.h"
+#include "store/writer.h"
+
+enum { MAX_DEFINITION_BYTES = 1 << 30 };
+
+typedef struct CatalogKey {
+  uint8_t bytes[1 + COPPICE_MAX_NAME_BYTES];
+  size_t size;
+} CatalogKey;
+
+static int check_name(const char *name) {
+  if (strnlen(name, COPPICE_MAX_NAME_BYTES + 1) <= COPPICE_MAX_NAME_BYTES) return COPPICE_OK;
+  return FAIL(COPPICE_TOO_BIG, "a name is at most %u bytes", COPPICE_MAX_NAME_BYTES);
+}
+
+static int named_key(CatalogKind kind, const char *name, CatalogKey *key) {
+  TRY(check_name(name));
+  key->bytes[0] = (uint8_t)kind;
+  key->size = (size_t)(put_slice(key->bytes + 1, slice_of(name, strlen(name))) - key->bytes);
+  return COPPICE_OK;
+}
+
+static Slice table_key(coppice_table table, uint8_t bytes[9]) {
+  bytes[0] = CATALOG_ENTRY;
+  put_big_u64(bytes + 1, table);
+  return slice_of(bytes, 9);
+}
+
+/* A NULL `meta` deletes. */
+static int put_row(coppice_txn *txn, Slice key, const Slice *meta, Slice body) {
+  TRY(writer_require(txn));
+  Writer *writer = txn->store->writer;
+  Document document = {.table = CATALOG_TABLE,
+                       .seq = writer->now.seq,
+                       .deleted = !meta,
+                       .key = key,
+                       .meta = meta ? *meta : (Slice){0}};
+  TRY(writer_put(txn, &document, body));
+  writer->changes_catalog = true;
+  writer->frees_space |= !meta;
+  return COPPICE_OK;
+}
+
+int catalog_decode_numbers(coppice_txn *txn, Slice meta, uint64_t *numbers, size_t count) {
+  Reader reader = reader_of(meta);
+  for (size_t i = 0; i < count; i++) numbers[i] = read_varint(&reader);
+  if (!reader.failed) return COPPICE_OK;
+  return FAIL(COPPICE_CORRUPT, "%s is damaged: a malformed catalog row", store_path(txn->store));
+}
+
+int catalog_get_numbers(coppice_txn *txn, CatalogKind kind, const char *name, uint64_t *numbers,
+                        size_t count) {
+  CatalogKey key;
+  TRY(named_key(kind, name, &key));
+  coppice_cursor cursor;
+  cursor_init(&cursor, txn, CATALOG_TABLE);
+  const coppice_row *row = NULL;
+  int status = coppice_get(&cursor, (coppice_bytes){key.bytes, key.size}, &row);
+  if (status == COPPICE_OK) {
+    status = catalog_decode_numbers(txn, slice_from(row->meta), numbers, count);
+  }
+  cursor_destroy(&cursor);
+  return status;
+}
+
+int catalog_put_numbers(coppice_txn *txn, CatalogKind kind, const char *name,
+                        const uint64_t *numbers, size_t count) {
+  CatalogKey key;
+  TRY(named_key(kind, name, &key));
+  uint8_t bytes[CATALOG_MAX_NUMBERS * VARINT_MAX_BYTES];
+  uint8_t *end = bytes;
+  for (size_t i = 0; i < count; i++) end = put_varint(end, numbers[i]);
+  Slice meta = {bytes, (size_t)(end - bytes)};
+  return put_row(txn, slice_of(key.bytes, key.size), numbers ? &meta : NULL, (Slice){0});
+}
+
+/* ---- Tables ---- */
+
+bool catalog_drops_table(Wal *wal, size_t limit, coppice_table table) {
+  uint8_t key[9];
+  const WalEntry *entry = wal_find(wal, limit, CATALOG_TABLE, table_key(table, key));
+  IndexRow row = {0};
+  if (entry) wal_entry_row(entry, &row);
+  return row.deleted;
+}
+
+int catalog_require_table(coppice_txn *txn, coppice_table table) {
+  uint8_t key[9];
+  coppice_cursor cursor;
+  cursor_init(&cursor, txn, CATALOG_TABLE);
+  const coppice_row *row = NULL;
+  int status = coppice_get(&cursor, bytes_from(table_key(table, key)), &row);
+  cursor_destroy(&cursor);
+  if (status != COPPICE_NOT_FOUND) return status;
+  return FAIL(COPPICE_INVALID, "%s has no such table", store_path(txn->store));
+}
+
+static int check_description(const char *name, coppice_bytes definition) {
+  TRY(check_name(name));
+  if (definition.size <= MAX_DEFINITION_BYTES) return COPPICE_OK;
+  return FAIL(COPPICE_TOO_BIG, "a table's definition is at most 1 GiB");
+}
+
+static int put_table(coppice_txn *txn, coppice_table table, const char *name,
+                     coppice_bytes definition) {
+  uint8_t key[9];
+  Slice meta = slice_of(name, strlen(name));
+  return put_row(txn, table_key(table, key), &meta, slice_from(definition));
+}
+
+int coppice_create_table(coppice_txn *txn, const char *name, coppice_bytes definition,
+                         const coppice_table_options *options, coppice_table *table) {
+  TRY(check_description(name, definition));
+  uint64_t number = 0;
+  int status = catalog_get_numbers(txn, CATALOG_COUNTER, "", &number, 1);
+  if (status != COPPICE_OK && status != COPPICE_NOT_FOUND) return status;
+  coppice_table made = 0;
+  Index index;
+  TRY(table_make_id(++number, options, &made));
+  TRY(store_index(txn->store, made, NULL, &txn->reader, &index));
+  TRY(catalog_put_numbers(txn, CATALOG_COUNTER, "", &number, 1));
+  TRY(put_table(txn, made, name, definition));
+  *table = made;
+  return COPPICE_OK;
+}
+
+int coppice_describe_table(coppice_txn *txn, coppice_table table, const char *name,
+                           coppice_bytes definition) {
+  TRY(check_description(name, definition));
+  TRY(catalog_require_table(txn, table));
+  return put_table(txn, table, name, definition);
+}
+
+int coppice_drop_table(coppice_txn *txn, coppice_table table) {
+  uint8_t key[9];
+  TRY(catalog_require_table(txn, table));
+  TRY(put_row(txn, table_key(table, key), NULL, (Slice){0}));
+  writer_forget_tables(txn->store->writer);
+  return COPPICE_OK;
+}
+
+static int describe(coppice_cursor *cursor, const coppice_row *row, coppice_table_info *info) {
+  const uint8_t *key = row->key.data;
+  if (row->key.size != 9 || key[0] != CATALOG_ENTRY) return COPPICE_NOT_FOUND;
+  Buffer *text = &cursor->txn->table_info;
+  coppice_table table = load_big_u64(key + 1);
+  coppice_bytes definition;
+  TRY(coppice_body(cursor, &definition));
+  TRY(buffer_assign(text, slice_from(row->meta)));
+  TRY(buffer_append(text, slice_of("", 1)));
+  TRY(buffer_append(text, slice_from(definition)));
+  *info = (coppice_table_info){table,
+                               (const char *)text->data,
+                               {text->data + row->meta.size + 1, definition.size},
+                               table_options(table)};
+  return COPPICE_OK;
+}
+
+/* Looks from `table` on, for the first with that name or, if `name` is NULL, for any. */
+static int search_tables(coppice_txn *txn, coppice_seek_mode mode, coppice_table table,
+                         const char *name, coppice_table_info *info) {
+  uint8_t key[9];
+  coppice_cursor cursor;
+  cursor_init(&cursor, txn, CATALOG_TABLE);
+  const coppice_row *row = NULL;
+  int status = coppice_seek(&cursor, mode, bytes_from(table_key(table, key)), &row);
+  while (status == COPPICE_OK && name &&
+         !slice_equal(slice_from(row->meta), slice_of(name, strlen(name)))) {
+    status = coppice_next(&cursor, &row);
+  }
+  if (status == COPPICE_OK) status = describe(&cursor, row, info);
+  cursor_destroy(&cursor);
+  return status;
+}
+
+int coppice_get_table(coppice_txn *txn, coppice_table table, coppice_table_info *info) {
+  uint8_t key[9];
+  coppice_cursor cursor;
+  cursor_init(&cursor, txn, CATALOG_TABLE);
+  const coppice_row *row = NULL;
+  int status = coppice_get(&cursor, bytes_from(table_key(table, key)), &row);
+  if (status == COPPICE_OK) status = describe(&cursor, row, info);
+  cursor_destroy(&cursor);
+  return status;
+}
+
+int coppice_find_table(coppice_txn *txn, const char *name, coppice_table_info *info) {
+  return search_tables(txn, COPPICE_AT_OR_AFTER, 0, name, info);
+}
+
+int coppice_next_table(coppice_txn *txn, coppice_table after, coppice_table_info *info) {
+  return search_tables(txn, COPPICE_AFTER, after, NULL, info);
+}
+
+uint64_t coppice_estimate_rows(coppice_txn *txn, coppice_table table) {
+  const TableState *state = checkpoint_find_table(txn->view.checkpoint, table);
+  uint64_t rows = state ? state->rows : 0;
+  for (int i = 0; i < VIEW_LAYERS; i++) {
+    const Layer *layer = &txn->view.layers[i];
+    if (layer->limit) rows += wal_table_entries(layer->wal, table);
+  }
+  return rows;
+}

@@ -1,0 +1,29 @@
+/* The catalog is a table like any other, so it commits, rolls back and has a past like the rest.
+ * Its rows take no sequence number. A key is one letter for the kind of row, then a name. */
+#ifndef COPPICE_STORE_CATALOG_H
+#define COPPICE_STORE_CATALOG_H
+
+#include "store/txn.h"
+
+typedef enum CatalogKind {
+  CATALOG_SETTING = 'c',  /* meta: the value */
+  CATALOG_COUNTER = 'n',  /* meta: the last table's number */
+  CATALOG_SNAPSHOT = 's', /* meta: see snapshots.c */
+  CATALOG_ENTRY = 't'     /* named by its id, big-endian; meta: its name; body: its definition */
+} CatalogKind;
+
+enum { CATALOG_MAX_NUMBERS = 8 };
+
+/* Rows whose meta is `count` varints. A NULL `numbers` deletes the row. */
+int catalog_get_numbers(coppice_txn *txn, CatalogKind kind, const char *name, uint64_t *numbers,
+                        size_t count);
+int catalog_put_numbers(coppice_txn *txn, CatalogKind kind, const char *name,
+                        const uint64_t *numbers, size_t count);
+int catalog_decode_numbers(coppice_txn *txn, Slice meta, uint64_t *numbers, size_t count);
+
+/* INVALID if the table does not exist. */
+int catalog_require_table(coppice_txn *txn, coppice_table table);
+/* Whether the WAL index holds the dropping of the table. */
+bool catalog_drops_table(Wal *wal, size_t limit, coppice_table table);
+
+#endif

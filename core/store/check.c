@@ -1,0 +1,165 @@
+/* coppice_check: reads all that a snapshot reaches, from the file and not from the cache. */
+#include <inttypes.h>
+#include <stdio.h>
+
+#include "log/scanner.h"
+#include "store/cursor.h"
+#include "store/ledger.h"
+#include "store/writer.h"
+
+enum { RECORDS_PER_INTERRUPT_CHECK = 256, MAX_PROBLEMS = 100 };
+
+typedef struct Check {
+  IndexVisitor visitor;
+  coppice_txn *txn;
+  Log *log;
+  const coppice_progress *progress;
+  coppice_problem_visitor report;
+  void *context;
+  char subject[COPPICE_MAX_NAME_BYTES + 16];
+  unsigned problems;
+  uint64_t records;
+  Ledger reached;
+  DocumentReader document;
+  Buffer spare, plain;
+} Check;
+
+/* Damage is reported, and the check goes on. */
+static int note(Check *check, int status) {
+  if (status != COPPICE_CORRUPT) return status;
+  if (++check->problems > MAX_PROBLEMS) return COPPICE_OK;
+  char problem[sizeof check->subject + ERROR_MESSAGE_BYTES + 4];
+  (void)snprintf(problem, sizeof problem, "%s: %s", check->subject, coppice_error());
+  return check->report(check->context, problem);
+}
+
+static int poll_progress(Check *check) {
+  return ++check->records % RECORDS_PER_INTERRUPT_CHECK ? COPPICE_OK
+                                                        : check_progress(check->progress);
+}
+
+static int visit_block(IndexVisitor *visitor, Extent block) {
+  Check *check = (Check *)(void *)visitor;
+  TRY(poll_progress(check));
+  return ledger_record(&check->reached, check->log, block, -1);
+}
+
+static int read_document(Check *check, Extent extent) {
+  DocumentReader *reader = &check->document;
+  Slice body;
+  TRY(document_reader_load(reader, &check->txn->reader, extent, DOCUMENT_SCAN));
+  TRY(document_reader_finish(reader, &check->txn->reader, &check->spare));
+  return document_body(check->log, &reader->record, reader->document.codec, &check->plain, &body);
+}
+
+static int visit_document(IndexVisitor *visitor, Extent document) {
+  Check *check = (Check *)(void *)visitor;
+  TRY(visit_block(visitor, document));
+  return note(check, read_document(check, document));
+}
+
+static int count_rows(Check *check, coppice_table table, bool by_seq, uint64_t *count) {
+  coppice_cursor cursor;
+  cursor_init(&cursor, check->txn, table);
+  const coppice_row *row = NULL;
+  int status = by_seq ? coppice_seek_seq(&cursor, COPPICE_FIRST, 0, &row)
+                      : coppice_seek(&cursor, COPPICE_FIRST, (coppice_bytes){0}, &row);
+  for (*count = 0; status == COPPICE_OK; ++*count) {
+    status = poll_progress(check);
+    if (status == COPPICE_OK) status = coppice_next(&cursor, &row);
+  }
+  cursor_destroy(&cursor);
+  return status == COPPICE_NOT_FOUND ? COPPICE_OK : status;
+}
+
+static int compare_with_feed(Check *check, coppice_table table) {
+  uint64_t by_key = 0;
+  uint64_t by_seq = 0;
+  TRY(count_rows(check, table, false, &by_key));
+  TRY(count_rows(check, table, true, &by_seq));
+  if (by_key == by_seq) return COPPICE_OK;
+  return FAIL(COPPICE_CORRUPT, "%" PRIu64 " rows by key, but %" PRIu64 " by sequence number",
+              by_key, by_seq);
+}
+
+static int check_table(Check *check, const TableState *state) {
+  coppice_txn *txn = check->txn;
+  coppice_table_info info = {.name = "?"};
+  int found = coppice_get_table(txn, state->table, &info);
+  if (found != COPPICE_OK && found != COPPICE_NOT_FOUND && found != COPPICE_CORRUPT) return found;
+  (void)snprintf(check->subject, sizeof check->subject, "table %s",
+                 state->table == CATALOG_TABLE ? "of tables" : info.name);
+  unsigned problems = check->problems;
+  Index index;
+  TRY(store_index(txn->store, state->table, state, &txn->reader, &index));
+  txn->reader.uncached = true;
+  int status = note(check, table_engine(state->table)->walk(&index, &check->visitor, true));
+  if (status == COPPICE_OK) {
+    status = note(check, feed_walk(&state->feed, &index, &check->visitor, true));
+  }
+  txn->reader.uncached = false;
+  TRY(status);
+  if (check->problems > problems || !table_has_feed(state->table)) return COPPICE_OK;
+  return note(check, compare_with_feed(check, state->table));
+}
+
+static int check_tail(Check *check) {
+  const View *view = &check->txn->view;
+  Scanner scanner = {.log = check->log, .position = view->checkpoint->head.resume};
+  int status = COPPICE_OK;
+  while (status == COPPICE_OK && scanner.position <= view->commit.address) {
+    Record record;
+    status = scanner_next(&scanner, &record);
+    if (status == COPPICE_OK) status = poll_progress(check);
+  }
+  scanner_free(&scanner);
+  if (status != COPPICE_NOT_FOUND) return status;
+  return log_damaged(check->log, scanner.position, "a record fails its checksum");
+}
+
+/* Taking away all that the indexes reach must leave each segment with no live bytes. */
+static int check_space(Check *check, bool compare_counts) {
+  Checkpoint *checkpoint = NULL;
+  SegmentSet segments = {0};
+  TRY(checkpoint_read(check->log, check->txn->view.checkpoint->head.address, &checkpoint,
+                      &segments));
+  checkpoint_release(checkpoint);
+  int status = compare_counts ? ledger_apply(&check->reached, check->log, &segments) : COPPICE_OK;
+  for (int kind = 0; kind < GHOSTS && compare_counts; kind++) {
+    for (size_t i = 0; i < segments.lists[kind].count && status == COPPICE_OK; i++) {
+      const Segment *segment = &segments.lists[kind].items[i];
+      if (segment->live_bytes == 0) continue;
+      status = log_damaged(check->log, log_segment_start(check->log, segment->number),
+                           "bytes that no index reaches are counted as live");
+    }
+  }
+  segment_set_free(&segments);
+  return status;
+}
+
+static int check_all(Check *check) {
+  const Checkpoint *checkpoint = check->txn->view.checkpoint;
+  for (size_t i = 0; i < checkpoint->table_count; i++) {
+    TRY(check_table(check, &checkpoint->tables[i]));
+  }
+  (void)snprintf(check->subject, sizeof check->subject, "the log");
+  TRY(note(check, check_space(check, check->problems == 0)));
+  return note(check, check_tail(check));
+}
+
+int coppice_check(coppice_txn *txn, const coppice_progress *progress, coppice_problem_visitor visit,
+                  void *context) {
+  Check check = {.visitor = {visit_block, visit_document},
+                 .log = &txn->store->log,
+                 .progress = progress,
+                 .report = visit,
+                 .context = context};
+  TRY(coppice_begin_at_seq(txn, UINT64_MAX, &check.txn));
+  int status = check_all(&check);
+  coppice_end(check.txn);
+  ledger_free(&check.reached);
+  document_reader_free(&check.document);
+  buffer_free(&check.spare);
+  buffer_free(&check.plain);
+  return status;
+}

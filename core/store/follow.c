@@ -1,0 +1,211 @@
+/* Nothing is pinned while the file is read, so another process may recycle a segment under us.
+ * It anchors a new checkpoint first, so every attempt ends with a look at the anchor. */
+#include "store/follow.h"
+
+#include "log/scanner.h"
+
+enum { MAX_ATTEMPTS = 1000 };
+
+static bool continues(const Tail *tail, const CheckpointHead *head) {
+  return tail->wal && tail->start == head->resume &&
+         tail->commits[0].commit.tag == head->covered.tag;
+}
+
+static int install(Store *store, Checkpoint *checkpoint, SegmentSet *segments, bool reuse_tails) {
+  const CheckpointHead *head = &checkpoint->head;
+  bool keep_frozen = reuse_tails && continues(&store->frozen, head);
+  bool keep_active = keep_frozen || (reuse_tails && continues(&store->active, head));
+  Tail fresh = {0};
+  if (!keep_active) TRY(tail_init(&fresh, head->covered, head->resume, head->chain));
+  int status = segments_install(&store->log.segments, segments);
+  if (status != COPPICE_OK) {
+    tail_free(&fresh);
+    return status;
+  }
+  if (!keep_frozen) tail_free(&store->frozen);
+  if (!keep_active) {
+    tail_free(&store->active);
+    store->active = fresh;
+  }
+  checkpoint_retain(checkpoint);
+  checkpoint_release(store->checkpoint);
+  store->checkpoint = checkpoint;
+  store->log.checkpoint = head->number;
+  return COPPICE_OK;
+}
+
+int store_install(Store *store, Checkpoint *checkpoint, SegmentSet *segments) {
+  return install(store, checkpoint, segments, true);
+}
+
+static int locate_checkpoint(Log *log, Anchor anchor) {
+  uint64_t number = log_segment_of(log, anchor.address);
+  Segment known;
+  if (segments_find(&log->segments, number, &known) && known.slot == anchor.slot) return COPPICE_OK;
+  uint64_t labelled = 0;
+  if (anchor.slot < MAX_SLOTS) TRY(log_read_label(log, anchor.slot, &labelled));
+  if (labelled != number || log_stream_of(log, anchor.address) != SIDE_STREAM) {
+    return FAIL(COPPICE_CORRUPT, "%s is damaged at offset %llu: its checkpoint is missing",
+                os_path(log->file), (unsigned long long)log_slot_offset(log, anchor.slot));
+  }
+  return segments_adopt(&log->segments, (Segment){number, 0, SEGMENT_ALIVE, anchor.slot, 0});
+}
+
+static int load_checkpoint(Store *store, Anchor anchor, bool reuse_tails) {
+  Log *log = &store->log;
+  if (anchor.address) TRY(locate_checkpoint(log, anchor));
+  Checkpoint *checkpoint = NULL;
+  SegmentSet segments = {0};
+  TRY(checkpoint_read(log, anchor.address, &checkpoint, &segments));
+  checkpoint->slot = anchor.slot;
+  int status = checkpoint->head.number == anchor.checkpoint
+                   ? install(store, checkpoint, &segments, reuse_tails)
+                   : log_damaged(log, anchor.address, "a checkpoint is out of order");
+  checkpoint_release(checkpoint);
+  segment_set_free(&segments);
+  return status;
+}
+
+/* Leaves `*anchor` alone unless the file has one above `known`. */
+static int read_newer_anchor(Store *store, uint64_t known, Anchor *anchor) {
+  uint64_t stamp = 0;
+  TRY(header_anchor_stamp(&store->log.header, &stamp));
+  if (stamp <= known) return COPPICE_OK;
+  Anchor found;
+  TRY(header_read_anchor(&store->log.header, &found));
+  if (found.checkpoint > known) *anchor = found;
+  return COPPICE_OK;
+}
+
+int store_is_behind(Store *store, bool *behind) {
+  Anchor anchor = {0};
+  if (!store->leased) TRY(read_newer_anchor(store, store->checkpoint->head.number, &anchor));
+  *behind = anchor.checkpoint != 0;
+  return COPPICE_OK;
+}
+
+static int replay(Store *store, uint64_t until) {
+  Tail *tail = &store->active;
+  if (until <= tail->end) return COPPICE_OK;
+  int status = tail_replay(tail, &store->log, until);
+  segments_trim_after(&store->log.segments, log_segment_of(&store->log, tail->end));
+  store->durable = max_u64(store->durable, tail->durable);
+  return status;
+}
+
+static int damaged_tail(Store *store) {
+  return log_damaged(&store->log, store->active.end,
+                     "a commit that was flushed, at or after this point, cannot be read");
+}
+
+static int replay_to_end(Store *store, bool search_for_damage) {
+  Log *log = &store->log;
+  Notice notice;
+  TRY(header_read_notice(&log->header, &notice));
+  TRY(replay(store, END_OF_LOG));
+  uint64_t end = store->active.end;
+  if (notice.durable > end) return damaged_tail(store);
+  store->durable = max_u64(store->durable, notice.durable);
+  if (!search_for_damage) return COPPICE_OK;
+  bool was_durable = false;
+  TRY(log_was_durable_beyond(log, end, notice.end != end, &was_durable));
+  if (!was_durable) return COPPICE_OK;
+  /* A live writer may have got there since we looked. */
+  TRY(replay(store, END_OF_LOG));
+  return store->active.end > end ? COPPICE_OK : damaged_tail(store);
+}
+
+typedef struct Attempt {
+  Anchor anchor; /* to load, unless it is the one that we have */
+  uint64_t until;
+  bool afresh;
+} Attempt;
+
+static int attempt_once(Store *store, const Attempt *attempt) {
+  uint64_t number = attempt->anchor.checkpoint;
+  if (attempt->afresh) {
+    TRY(load_checkpoint(store, attempt->anchor, false));
+    store->durable = 0;
+  } else if (number > store->checkpoint->head.number) {
+    TRY(load_checkpoint(store, attempt->anchor, true));
+  }
+  store->anchored = number;
+  if (attempt->until == END_OF_LOG) return replay_to_end(store, attempt->afresh);
+  return replay(store, attempt->until);
+}
+
+static int attempt_until_stable(Store *store, Attempt attempt) {
+  for (int attempts = 0; attempts < MAX_ATTEMPTS; attempts++) {
+    int status = attempt_once(store, &attempt);
+    uint64_t tried = attempt.anchor.checkpoint;
+    TRY(read_newer_anchor(store, tried, &attempt.anchor));
+    if (attempt.anchor.checkpoint == tried) return status;
+  }
+  return FAIL(COPPICE_BUSY, "%s changes faster than it can be read", store_path(store));
+}
+
+int store_recover(Store *store) {
+  Header *header = &store->log.header;
+  Attempt attempt = {.until = END_OF_LOG, .afresh = true};
+  TRY(header_read_anchor(header, &attempt.anchor));
+  store->decided = 0;
+  return attempt_until_stable(store, attempt);
+}
+
+static int follow(Store *store, uint64_t until) {
+  Attempt attempt = {.anchor.checkpoint = store->anchored,
+                     .until = max_u64(until, store->active.end)};
+  TRY(read_newer_anchor(store, store->anchored, &attempt.anchor));
+  if (attempt.anchor.checkpoint == store->anchored && until <= store->active.end) return COPPICE_OK;
+  return attempt_until_stable(store, attempt);
+}
+
+int store_follow(Store *store, uint64_t until) {
+  return store->leased ? COPPICE_OK : follow(store, until);
+}
+
+int store_follow_notice(Store *store) {
+  if (store->leased) return COPPICE_OK;
+  Notice notice;
+  TRY(header_read_notice(&store->log.header, &notice));
+  return follow(store, min_u64(notice.end, ADDRESS_LIMIT));
+}
+
+/* We may have read a commit whose writer then failed to flush it, and took it back. */
+static int last_record_stands(Store *store, bool *stands) {
+  const Tail *tail = &store->active;
+  *stands = true;
+  if (tail->end == tail->start || tail->end <= store->durable) return COPPICE_OK;
+  CommitRecord record;
+  int status = commit_record_read(&store->log, tail->last_record, &record);
+  *stands = status == COPPICE_OK && record.commit.tag == tail->chain;
+  return status == COPPICE_CORRUPT ? COPPICE_OK : status;
+}
+
+int store_catch_up(Store *store) {
+  Log *log = &store->log;
+  bool stands = false;
+  if (!log->flush_failed) {
+    TRY(follow(store, END_OF_LOG));
+    TRY(last_record_stands(store, &stands));
+  }
+  if (!stands) {
+    os_drop_cache(log->file);
+    cache_forget_owner(log->cache_owner);
+    TRY(store_recover(store));
+    log->flush_failed = false;
+  }
+  return appender_seek(&store->commits, store->active.end);
+}
+
+int store_view_of(Store *store, const Tail *tail, const TailCommit *commit, View *view) {
+  if (commit->checkpoint) {
+    Anchor own = {store->checkpoint->head.number + 1, commit->checkpoint, commit->checkpoint_slot};
+    TRY(load_checkpoint(store, own, true));
+    tail = &store->active;
+    commit = tail->commits;
+  }
+  const Tail *older = tail == &store->active ? &store->frozen : NULL;
+  *view = view_of_tail(store->checkpoint, older, tail, commit);
+  return COPPICE_OK;
+}

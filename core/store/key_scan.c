@@ -1,0 +1,152 @@
+/* Iteration in key order: merges the WAL indexes with the on-disk index. The newest source that
+ * has a key speaks for it. */
+#include "store/cursor.h"
+
+/* A shorter run of deletions is quicker to walk than to jump. */
+enum { DELETIONS_BEFORE_GAP = 4 };
+
+void key_scan_free(KeyScan *scan) {
+  for (int i = 0; i < VIEW_LAYERS; i++) {
+    if (scan->layers[i]) wal_cursor_free(scan->layers[i]);
+  }
+  if (scan->index) scan->engine->cursor_free(scan->index);
+  document_reader_free(&scan->document);
+}
+
+static void take_entry(KeyScan *scan, int source, const WalEntry *entry) {
+  scan->has_row[source] = entry != NULL;
+  if (entry) wal_entry_row(entry, &scan->rows[source]);
+}
+
+static int take_index_row(coppice_cursor *cursor, int status) {
+  KeyScan *scan = &cursor->keys;
+  IndexRow *row = &scan->rows[INDEX_SOURCE];
+  scan->has_row[INDEX_SOURCE] = status == COPPICE_OK;
+  if (status != COPPICE_OK) return status == COPPICE_NOT_FOUND ? COPPICE_OK : status;
+  return row->key_in_document ? cursor_load(cursor, &scan->document, row, true) : COPPICE_OK;
+}
+
+static int seek_index(coppice_cursor *cursor, const Slice *key) {
+  KeyScan *scan = &cursor->keys;
+  const Engine *engine = table_engine(cursor->table);
+  if (cursor->index.root.address == 0) return COPPICE_OK;
+  if (scan->index && scan->engine != engine) {
+    scan->engine->cursor_free(scan->index);
+    scan->index = NULL;
+  }
+  scan->engine = engine;
+  if (!scan->index) TRY(engine->cursor_new(&scan->index));
+  return take_index_row(cursor, engine->seek(scan->index, &cursor->index, key, cursor->direction,
+                                             &scan->rows[INDEX_SOURCE]));
+}
+
+static int seek_sources(coppice_cursor *cursor, const Slice *key) {
+  KeyScan *scan = &cursor->keys;
+  const View *view = &cursor->txn->view;
+  memset(scan->has_row, 0, sizeof scan->has_row);
+  memset(scan->must_step, 0, sizeof scan->must_step);
+  scan->limit = view->layers[0].limit;
+  document_reader_restart(&scan->document);
+  document_reader_restart(&cursor->document);
+  for (int i = 0; i < VIEW_LAYERS; i++) {
+    const Layer *layer = &view->layers[i];
+    if (layer->limit == 0) continue;
+    if (!scan->layers[i]) TRY(wal_cursor_new(&scan->layers[i]));
+    const WalEntry *entry = NULL;
+    TRY(wal_seek(scan->layers[i], layer->wal, layer->limit, cursor->table, &cursor->index.order,
+                 key, cursor->direction, &entry));
+    take_entry(scan, i, entry);
+  }
+  return seek_index(cursor, key);
+}
+
+static int step_used_sources(coppice_cursor *cursor) {
+  KeyScan *scan = &cursor->keys;
+  for (int i = 0; i < VIEW_LAYERS; i++) {
+    if (scan->must_step[i]) take_entry(scan, i, wal_step(scan->layers[i]));
+  }
+  bool steps_index = scan->must_step[INDEX_SOURCE];
+  memset(scan->must_step, 0, sizeof scan->must_step);
+  if (!steps_index) return COPPICE_OK;
+  return take_index_row(cursor, scan->engine->step(scan->index, &scan->rows[INDEX_SOURCE]));
+}
+
+/* Marks every source that has the next key, and returns the newest; -1 at the end. */
+static int choose_source(coppice_cursor *cursor) {
+  KeyScan *scan = &cursor->keys;
+  int chosen = -1;
+  for (int i = 0; i < SOURCE_COUNT; i++) {
+    if (!scan->has_row[i]) continue;
+    int order = chosen < 0
+                    ? -1
+                    : key_compare(&cursor->index.order, scan->rows[i].key, scan->rows[chosen].key) *
+                          cursor->direction;
+    if (order < 0) {
+      memset(scan->must_step, 0, sizeof scan->must_step);
+      chosen = i;
+    }
+    scan->must_step[i] = order <= 0;
+  }
+  return chosen;
+}
+
+/* Jumps to the end of a known gap at this deleted key, or starts to record one. */
+static int enter_gap(coppice_cursor *cursor, Slice key, Gap **gap) {
+  coppice_txn *txn = cursor->txn;
+  /* A gap is recorded as of the view, so the scan must not have missed any of its rows. */
+  if (!txn->db || cursor->keys.limit != txn->view.layers[0].limit) return COPPICE_OK;
+  Gaps *gaps = &txn->db->gaps;
+  *gap = gaps_find(gaps, &txn->view, cursor->table, &cursor->index.order, cursor->direction, key);
+  if (!*gap) {
+    *gap = gaps_start(gaps, &txn->view, cursor->table, cursor->direction, key);
+    return COPPICE_OK;
+  }
+  Slice last = buffer_slice(&(*gap)->last);
+  return seek_sources(cursor, &last);
+}
+
+static int find_live_row(coppice_cursor *cursor, const Slice *excluded) {
+  KeyScan *scan = &cursor->keys;
+  Gap *gap = NULL;
+  for (size_t deletions = 0;;) {
+    TRY(step_used_sources(cursor));
+    int source = choose_source(cursor);
+    if (source < 0) return COPPICE_NOT_FOUND;
+    IndexRow *row = &scan->rows[source];
+    if (!row->deleted) {
+      if (excluded && slice_equal(row->key, *excluded)) continue;
+      return cursor_take_row(cursor, row, row->key_in_document ? &scan->document : NULL, true);
+    }
+    if (gap) gap_extend(gap, row->key);
+    if (++deletions == DELETIONS_BEFORE_GAP) TRY(enter_gap(cursor, row->key, &gap));
+  }
+}
+
+int key_scan_seek(coppice_cursor *cursor, const Slice *key, Direction direction, bool exclusive) {
+  /* The key may lie in the current row, which the seek replaces. */
+  if (key && key->data != cursor->key.data) TRY(buffer_assign(&cursor->key, *key));
+  Slice copy = slice_of(cursor->key.data, key ? key->size : 0);
+  TRY(cursor_refresh(cursor));
+  cursor->iteration = BY_KEY;
+  cursor->direction = direction;
+  TRY(seek_sources(cursor, key ? &copy : NULL));
+  return find_live_row(cursor, exclusive ? &copy : NULL);
+}
+
+int key_scan_step(coppice_cursor *cursor, Direction direction) {
+  if (direction == cursor->direction && cursor_is_current(cursor)) {
+    return find_live_row(cursor, NULL);
+  }
+  Slice key = slice_from(cursor->row.key);
+  return key_scan_seek(cursor, &key, direction, true);
+}
+
+int coppice_seek(coppice_cursor *cursor, coppice_seek_mode mode, coppice_bytes key,
+                 const coppice_row **row) {
+  Slice from = slice_from(key);
+  int status = mode > COPPICE_BEFORE
+                   ? FAIL(COPPICE_INVALID, "an unknown way to seek")
+                   : key_scan_seek(cursor, mode <= COPPICE_LAST ? NULL : &from, direction_of(mode),
+                                   mode == COPPICE_AFTER || mode == COPPICE_BEFORE);
+  return cursor_answer(cursor, status, row);
+}

@@ -1,0 +1,75 @@
+/*   | store id 16 | address 8 | tag 8 | durable 8 | boot id 8 | flags 8 | check 8 | */
+#include "store/token.h"
+
+#include "store/follow.h"
+
+enum { CHECK_OFFSET = sizeof(coppice_token) - 8, FLAG_HOST_FLUSHED = 1 };
+
+static uint64_t check_of(const coppice_token *encoded) {
+  return hash_bytes(slice_of(encoded->bytes, CHECK_OFFSET), 0);
+}
+
+void token_encode(const Store *store, const Token *token, coppice_token *encoded) {
+  uint8_t *at = put_slice(encoded->bytes, slice_of(store->log.header.identity.id, STORE_ID_BYTES));
+  at = put_u64(put_u64(put_u64(at, token->address), token->tag), token->durable);
+  at = put_u64(put_u64(at, token->boot_id), token->host_flushed ? FLAG_HOST_FLUSHED : 0);
+  put_u64(at, check_of(encoded));
+}
+
+int token_decode(const Store *store, const coppice_token *encoded, Token *token) {
+  const uint8_t *at = encoded->bytes + STORE_ID_BYTES;
+  *token = (Token){load_u64(at), load_u64(at + 8), load_u64(at + 16), load_u64(at + 24),
+                   (load_u64(at + 32) & FLAG_HOST_FLUSHED) != 0};
+  if (load_u64(encoded->bytes + CHECK_OFFSET) != check_of(encoded) ||
+      token->address >= ADDRESS_LIMIT) {
+    return FAIL(COPPICE_CORRUPT, "the host's record of %s is damaged", store_path(store));
+  }
+  if (memcmp(encoded->bytes, store->log.header.identity.id, STORE_ID_BYTES) != 0) {
+    return FAIL(COPPICE_MISMATCH, "%s belongs to another database", store_path(store));
+  }
+  return COPPICE_OK;
+}
+
+int token_refuse_older_host(const Store *store) {
+  return FAIL(COPPICE_MISMATCH,
+              "the database is older than its store %s; restore both files from one backup",
+              store_path(store));
+}
+
+static bool find(Store *store, const Token *token, Tail **tail, TailCommit **commit) {
+  *tail =
+      token->address < store->active.commits[0].commit.address ? &store->frozen : &store->active;
+  *commit = tail_find(*tail, token->address);
+  return *commit && (*commit)->commit.tag == token->tag;
+}
+
+/* A power cut may have taken the commit while the host kept its token. The last commit that
+ * survived was decided, as the lost ones built on it: a commit that passes over another is always
+ * flushed. But one that started from this same token, after the cut, is still undecided. */
+static TailCommit *survivor_of_power_cut(Store *store, const Token *token) {
+  Tail *tail = &store->active;
+  bool same_boot = token->boot_id != 0 && token->boot_id == os_boot_id();
+  if (same_boot || token->durable > tail->end) return NULL;
+  TailCommit *last = tail_last(tail);
+  if (last != tail->commits && last->hosted && last->host_tag == token->tag) last--;
+  return last->commit.address < token->address ? last : NULL;
+}
+
+int token_resolve(Store *store, const Token *token, Tail **tail, TailCommit **commit) {
+  TRY(store_follow(store, token->address + 1));
+  if (find(store, token, tail, commit)) return COPPICE_OK;
+  if (token->address < store->checkpoint->head.covered.address) return COPPICE_NOT_FOUND;
+  if (token->address == store->active.last_record && token->tag == store->active.chain &&
+      !store->upkeep.working) {
+    /* We rolled it back because the host reported a failure, yet the host's commit went through. */
+    TRY(store_recover(store));
+    if (find(store, token, tail, commit)) return COPPICE_OK;
+  }
+  *tail = &store->active;
+  *commit = survivor_of_power_cut(store, token);
+  if (*commit) return COPPICE_OK;
+  return FAIL(COPPICE_MISMATCH,
+              "%s is outdated: it lacks the commit that its database names; restore both files "
+              "from one backup",
+              store_path(store));
+}
