@@ -6,7 +6,7 @@
 #   sqlite-suite.sh BUILD_FOLDER --prepare   only fetch and build the programs, speedtest1 too
 #
 # It needs coppice.so in the build folder, a Debian system with dpkg-dev, tcl-dev and zlib1g-dev,
-# and apt's network. Everything that it makes goes to BUILD_FOLDER/sqlite-suite.
+# and apt's network. Programs and results go to BUILD_FOLDER/sqlite-suite, and databases to $TMPDIR.
 set -euo pipefail
 
 support=$(cd "$(dirname "$0")/sqlite-suite" && pwd)
@@ -14,7 +14,9 @@ build=$(cd "$1" && pwd)
 shift
 work=$build/sqlite-suite
 sqlite=$work/source
-file_limit_seconds=900
+file_limit_seconds=300
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
 
 # Asks for the source in the places where this machine gets its binaries, and leaves apt's own
 # configuration and lists alone.
@@ -60,9 +62,9 @@ build_programs() {
 # Starts an empty folder and an empty report for the test $1.
 enter_scratch() {
   cd "$work"
-  rm -rf scratch
-  mkdir -p scratch results
-  cd scratch
+  rm -rf "$scratch/test"
+  mkdir -p "$scratch/test" results
+  cd "$scratch/test"
   export COPPICE_VFS_REPORT=$work/results/$1.report
   : >"$COPPICE_VFS_REPORT"
 }

@@ -10,6 +10,7 @@
 
 #include "functions/call.h"
 #include "functions/interrupt.h"
+#include "host/query.h"
 
 enum { PAGES_PER_STEP = 256, INSTRUCTIONS_PER_POLL = 1000 };
 
@@ -31,10 +32,10 @@ static int refuse_existing(const char *path, char **error) {
 static int create_host_file(Backup *backup, char **error) {
   const char *source = sqlite3_db_filename(backup->call->db, backup->call->schema);
   struct stat status;
+  if (lstat(backup->path, &status) == 0) return refuse_existing(backup->path, error);
   if (lstat(backup->store_path, &status) == 0) return refuse_existing(backup->store_path, error);
   mode_t mode = source && stat(source, &status) == 0 ? (status.st_mode & 0666) | 0600 : 0644;
   int descriptor = open(backup->path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, mode);
-  if (descriptor < 0 && errno == EEXIST) return refuse_existing(backup->path, error);
   if (descriptor < 0) {
     return REFUSE(error, SQLITE_CANTOPEN, "coppice: cannot create %s: %s", backup->path,
                   strerror(errno));
@@ -73,24 +74,14 @@ static int copy_pages_to_path(Backup *backup, sqlite3 *from, const char *schema,
   return rc;
 }
 
-static int note_free_pages(void *has_free_pages, int count, char **values, char **names) {
-  (void)names;
-  *(bool *)has_free_pages = count > 0 && values[0] && strcmp(values[0], "0") != 0;
-  return 0;
-}
-
 /* VACUUM INTO cannot run inside a function, so a host that needs it goes by way of a copy. */
 static int copy_host(Backup *backup, char **error) {
   sqlite3 *db = backup->call->db;
   const char *schema = backup->call->schema;
   RETURN_IF_FAILED(create_host_file(backup, error));
-  bool has_free_pages = false;
-  char *sql = sqlite3_mprintf("PRAGMA \"%w\".freelist_count", schema);
-  if (!sql) return SQLITE_NOMEM;
-  int rc = sqlite3_exec(db, sql, note_free_pages, &has_free_pages, NULL);
-  sqlite3_free(sql);
-  RETURN_IF_FAILED(status_from_host(db, rc, error));
-  if (!has_free_pages) return copy_pages_to_path(backup, db, schema, error);
+  sqlite3_int64 free_pages = 0;
+  RETURN_IF_FAILED(query_run(db, &free_pages, error, "PRAGMA \"%w\".freelist_count", schema));
+  if (free_pages == 0) return copy_pages_to_path(backup, db, schema, error);
   RETURN_IF_FAILED(open_plain("", &backup->staged, error));
   return copy_pages(backup, backup->staged, db, schema, error);
 }
@@ -129,9 +120,10 @@ static int copy_database(Backup *backup, char **error) {
   RETURN_IF_FAILED(host_read_begin(call->db, call->schema, &read, error));
   bool is_one_file = read.under_vfs && read.txn;
   uint64_t seq = read.txn ? coppice_txn_point(read.txn).seq : 0;
-  int rc = SQLITE_OK;
-  if (read.txn)
+  int rc = require_tables(call->db, call->schema, error);
+  if (rc == SQLITE_OK && read.txn) {
     rc = status_from_core(coppice_begin_at_seq(read.txn, seq, &backup->snapshot), error);
+  }
   if (rc == SQLITE_OK && !is_one_file) rc = copy_host(backup, error);
   host_read_end(&read);
   if (rc != SQLITE_OK) return rc;

@@ -2,6 +2,7 @@
 #include "functions/call.h"
 #include "functions/functions.h"
 #include "functions/interrupt.h"
+#include "host/query.h"
 #include "settings.h"
 #include "vfs/vfs.h"
 
@@ -71,6 +72,21 @@ static int check_file(Checker *checker, const char *path, char **error) {
   return rc;
 }
 
+typedef struct Schema {
+  sqlite3 *db;
+  const char *name;
+} Schema;
+
+static int read_one_row(void *context, const HostTable *table, char **error) {
+  const Schema *schema = context;
+  return query_run(schema->db, NULL, error, "SELECT 1 FROM \"%w\".\"%w\" LIMIT 1", schema->name,
+                   table->name);
+}
+
+int require_tables(sqlite3 *db, const char *schema, char **error) {
+  return host_list_tables(db, schema, read_one_row, &(Schema){db, schema}, error);
+}
+
 static bool is_damage(int rc) {
   return (rc & 0xff) == SQLITE_CORRUPT;
 }
@@ -80,12 +96,13 @@ static int check_schema(Checker *checker, sqlite3 *db, const char *schema, char 
   int rc = host_read_begin(db, schema, &read, error);
   if (rc == SQLITE_OK) {
     if (read.txn) rc = check_snapshot(checker, read.txn, error);
+    if (rc == SQLITE_OK && checker->problem_count == 0) rc = require_tables(db, schema, error);
     host_read_end(&read);
   } else if (is_damage(rc) && vfs_file_of(db, schema)) {
     rc = check_file(checker, sqlite3_db_filename(db, schema), error);
     if (rc == SQLITE_OK && checker->problem_count == 0) rc = SQLITE_CORRUPT;
   }
-  if (!is_damage(rc)) return rc;
+  if (!is_damage(rc) && (rc & 0xff) != SQLITE_CANTOPEN) return rc;
   note_problem(checker, *error ? *error : sqlite3_errstr(rc));
   sqlite3_free(*error);
   *error = NULL;

@@ -3,6 +3,7 @@
  * short restores nothing. */
 #include "functions/literal.h"
 #include "functions/system_table.h"
+#include "host/query.h"
 
 typedef struct DumpedTable {
   struct DumpedTable *next;
@@ -50,12 +51,9 @@ static int start_dump(SystemScan *scan, char **error) {
 
 static int start_table(SystemScan *scan, sqlite3_str *line, char **error) {
   Dump *dump = scan->state;
-  char *sql = sqlite3_mprintf("SELECT * FROM \"%w\".\"%w\"", scan->schema, dump->tables->name);
-  if (!sql) return SQLITE_NOMEM;
-  int rc = sqlite3_prepare_v2(scan->db, sql, -1, &dump->rows, NULL);
-  sqlite3_free(sql);
   sqlite3_str_appendf(line, "%s;", dump->tables->sql);
-  return status_from_host(scan->db, rc, error);
+  return query_prepare(scan->db, &dump->rows, error, "SELECT * FROM \"%w\".\"%w\"", scan->schema,
+                       dump->tables->name);
 }
 
 static int append_insert(Dump *dump, sqlite3_str *line) {

@@ -159,6 +159,7 @@ static void settings_come_from_the_uri(void **state) {
   sqlite3 *other = scratch_open(SCRATCH_VFS "&cache_mb=64&history_seconds=60&mode=ro");
   assert_rows(other, settings, "64|off|60");
   assert_refused(other, "DELETE FROM t", "readonly");
+  assert_refused(other, "SELECT coppice_config('cache')", "the settings are cache_mb, buffer_mb");
   scratch_close(other);
   scratch_close(db);
   assert_open_fails(SCRATCH_VFS "&mode=ro&history_seconds=5", SQLITE_READONLY, "history_seconds");
