@@ -85,7 +85,7 @@ last_seq=$(sql coppice.db <<<'SELECT max(_seq) FROM files')
 show 'Look one up' "SELECT datetime(mtime, 'unixepoch') AS modified, length(body) AS bytes" \
   "  FROM files WHERE path = $one;"
 show 'Read a range by prefix' "$range"
-show 'That was a seek, not a scan' "EXPLAIN QUERY PLAN $range"
+show 'See how that was read' "EXPLAIN QUERY PLAN $range"
 show 'Update one and delete another' "UPDATE files SET body = 'rewritten' WHERE path = $one;" \
   "DELETE FROM files WHERE path = $other;"
 show 'Reopen, and read the newest rows by sequence number' \
