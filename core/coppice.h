@@ -136,10 +136,6 @@ COPPICE_API int coppice_upgrade(coppice_txn *txn, uint32_t wait_ms);
 
 COPPICE_API int coppice_is_writer(const coppice_txn *txn);
 
-/* While `keep` is set, coppice_commit and coppice_rollback leave a writer a writer, with no gap in
- * which another could commit. coppice_end always lets go. */
-COPPICE_API void coppice_keep_writer(coppice_txn *txn, int keep);
-
 typedef enum coppice_durability {
   COPPICE_DURABLE = 0,  /* flushed: survives a power cut */
   COPPICE_BUFFERED = 1, /* survives the process; a power cut may take the newest commits, whole */
