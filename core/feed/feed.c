@@ -45,6 +45,17 @@ static int read_tombstone(IndexIo *io, const NodeAt *at, Tombstone *tombstone) {
   return COPPICE_OK;
 }
 
+int feed_find_deletion(const Feed *feed, const Index *index, Slice key, uint64_t *seq) {
+  Btree tree = tombstone_tree(index);
+  NodeAt at;
+  Tombstone tombstone = {0};
+  TRY(btree_find(&tree, feed->tombstones, key, &at));
+  int status = read_tombstone(index->io, &at, &tombstone);
+  block_release(at.block);
+  *seq = tombstone.seq;
+  return status;
+}
+
 /* A change works on a copy of the feed, which replaces it on success. */
 typedef struct FeedChange {
   Feed feed;

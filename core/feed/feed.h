@@ -36,6 +36,9 @@ int feed_purge(Feed *feed, const Index *index, IndexWriter *writer, int64_t time
 int feed_relocate(Feed *feed, const Index *index, IndexWriter *writer);
 int feed_walk(const Feed *feed, const Index *index, IndexVisitor *visitor, bool verify);
 
+/* NOT_FOUND if the key has no tombstone. */
+int feed_find_deletion(const Feed *feed, const Index *index, Slice key, uint64_t *seq);
+
 /* Like an engine's cursor. An entry that is a deletion is its key's latest in this Feed. */
 typedef struct FeedCursor FeedCursor;
 int feed_cursor_new(FeedCursor **cursor);

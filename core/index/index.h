@@ -32,7 +32,8 @@ typedef struct IndexRow {
 typedef enum BlockUse {
   USE_INDEX, /* cached, with priority */
   USE_DATA,  /* cached */
-  USE_ONCE   /* taken from the cache if there, but not added: merges and long scans */
+  USE_ONCE,  /* taken from the cache if there, but not added: merges and long scans */
+  USE_ROWS   /* for writing a page of rows: not cached, and marked so that salvage finds it */
 } BlockUse;
 
 typedef struct IndexIo IndexIo;

@@ -51,9 +51,28 @@ static int allocate(Appender *appender, uint64_t number, Segment *segment) {
   return segments_allocate(&log->segments, number, born, segment);
 }
 
+static int write_zeros(Log *log, uint64_t start, uint64_t end) {
+  uint8_t *zeros = memory_zeroed((size_t)(end - start), 1);
+  if (!zeros) return FAIL_NO_MEMORY();
+  int status = log_write_file(log, start, slice_of(zeros, (size_t)(end - start)));
+  free(zeros);
+  return status;
+}
+
+/* What a rollback left there would pass for committed once the stream goes on behind it. */
+static int erase_rest_of_segment(Appender *appender) {
+  Log *log = appender->log;
+  uint64_t start = log_file_offset(log, appender->slot, appender->position);
+  uint64_t end = 0;
+  TRY(os_size(log->file, &end));
+  end = min_u64(end, log_slot_offset(log, (uint64_t)appender->slot + 1));
+  return start < end ? write_zeros(log, start, end) : COPPICE_OK;
+}
+
 int appender_start_segment(Appender *appender) {
   Log *log = appender->log;
   TRY(appender_drain(appender));
+  if (appender->position) TRY(erase_rest_of_segment(appender));
   uint64_t last = appender->position ? log_segment_of(log, appender->position)
                                      : log->segments.first_side_number;
   Segment segment;
@@ -120,10 +139,7 @@ void appender_prepare_space(Appender *appender) {
   appender->prepared_until = end;
   uint64_t file_bytes = 0;
   if (os_size(log->file, &file_bytes) != COPPICE_OK || file_bytes >= end) return;
-  uint64_t start = appender->image_offset + appender->image.size;
-  uint8_t *zeros = memory_zeroed((size_t)(end - start), 1);
-  if (zeros) (void)log_write_file(log, start, slice_of(zeros, (size_t)(end - start)));
-  free(zeros);
+  (void)write_zeros(log, appender->image_offset + appender->image.size, end);
 }
 
 void appender_free(Appender *appender) {

@@ -91,6 +91,13 @@ int header_open(Header *header, OsFile *file) {
   return COPPICE_OK;
 }
 
+int header_is_intact(OsFile *file, bool *intact) {
+  uint8_t cell[IDENTITY_BYTES];
+  TRY(read_cell(&(Header){.file = file}, 0, cell, sizeof cell));
+  *intact = is_sealed(cell, sizeof cell, 0);
+  return COPPICE_OK;
+}
+
 int header_create(Header *header, OsFile *file, uint32_t segment_bytes) {
   uint8_t start[NEW_FILE_BYTES] = {0};
   uint8_t *at = put_slice(start, slice_of(magic, sizeof magic));

@@ -47,6 +47,8 @@ bool segment_size_is_valid(uint32_t bytes);
 
 /* NOT_FOUND if the file is empty, or is what a crash leaves of header_create. */
 int header_open(Header *header, OsFile *file);
+/* Whether the identity passes this format's checksum, whatever version it names. */
+int header_is_intact(OsFile *file, bool *intact);
 int header_create(Header *header, OsFile *file, uint32_t segment_bytes);
 
 /* The newer of the valid copies. */

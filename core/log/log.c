@@ -103,9 +103,28 @@ int log_write_anchor(Log *log, Anchor anchor) {
 
 /* ---- Labels and links ---- */
 
+static uint64_t label_check(const uint8_t *label, uint32_t segment_bytes) {
+  return hash_bytes(slice_of(label, 16), segment_bytes);
+}
+
 void log_encode_label(const Log *log, uint64_t number, uint8_t *label) {
-  put_u64(label, number);
-  put_u64(label + 8, hash_bytes(slice_of(label, 8), log->header.salt));
+  put_u64(put_u64(label, number), log->header.salt);
+  put_u64(label + 16, label_check(label, log->header.identity.segment_bytes));
+}
+
+int log_header_from_labels(OsFile *file, Header *header) {
+  for (uint64_t offset = 0;; offset += MIN_SEGMENT_BYTES) {
+    uint8_t label[LABEL_BYTES];
+    size_t got = 0;
+    TRY(os_read(file, HEADER_BYTES + offset, label, sizeof label, &got));
+    if (got < sizeof label) return COPPICE_NOT_FOUND;
+    for (uint32_t size = MIN_SEGMENT_BYTES; size <= MAX_SEGMENT_BYTES && offset % size == 0;
+         size *= 2) {
+      if (load_u64(label + 16) != label_check(label, size)) continue;
+      *header = (Header){.file = file, .identity.segment_bytes = size, .salt = load_u64(label + 8)};
+      return COPPICE_OK;
+    }
+  }
 }
 
 void log_encode_link(const Log *log, const Segment *next, uint8_t *link) {

@@ -1,7 +1,8 @@
 /* The append-only file as bytes at addresses. Safe from any thread.
  *
- * A slot holds one segment: | label 16 | payload | link 24 |. The label names the segment, and
- * the link gives the slot of the next one, so a stream can be followed without the table.
+ * A slot holds one segment: | label 24 | payload | link 24 |. The label names the segment and
+ * repeats the salt, so that a file outlives its header. The link gives the slot of the next
+ * segment, so a stream can be followed without the table.
  * Addresses count payload bytes only, so a record may run across segments. */
 #ifndef COPPICE_LOG_LOG_H
 #define COPPICE_LOG_LOG_H
@@ -12,7 +13,7 @@
 #include "log/segments.h"
 #include "util/extent.h"
 
-enum { LABEL_BYTES = 16, LINK_BYTES = 24, FIRST_COMMIT_SEGMENT = 1 };
+enum { LABEL_BYTES = 24, LINK_BYTES = 24, FIRST_COMMIT_SEGMENT = 1 };
 
 #define ADDRESS_LIMIT (UINT64_C(1) << 55)
 
@@ -74,6 +75,9 @@ int log_write_anchor(Log *log, Anchor anchor);
 
 void log_encode_label(const Log *log, uint64_t number, uint8_t *label);
 void log_encode_link(const Log *log, const Segment *next, uint8_t *link);
+/* Gets the salt and the segment size from the first valid label, for a file whose header is
+ * damaged. The store's id stays zero. NOT_FOUND if there is no label. */
+int log_header_from_labels(OsFile *file, Header *header);
 /* The number of the segment in a slot; 0 if it has no valid label. */
 int log_read_label(Log *log, uint32_t slot, uint64_t *number);
 /* Makes sure that the segment after `number` is in the table. NOT_FOUND if there is none. */

@@ -1,4 +1,5 @@
-/* A block's record has a one-byte head, its codec, and the block as its body. */
+/* A block's record has the block as its body. Its head is one byte, the codec, and then for a page
+ * of rows its table, as a varint. */
 #include "log/log_reader.h"
 
 enum { MAX_READS_TOGETHER = 32 };
@@ -27,7 +28,7 @@ static int decode_block(LogReader *reader, Slice raw, Extent extent, BlockUse us
   Record record;
   size_t size = 0;
   TRY(record_verify(log, raw, extent.address, RECORD_BLOCK, &record));
-  if (record.head.size != 1 || !codec_plain_size((Codec)record.head.data[0], record.body, &size)) {
+  if (record.head.size == 0 || !codec_plain_size((Codec)record.head.data[0], record.body, &size)) {
     return log_damaged(log, extent.address, "a malformed block");
   }
   uint8_t *data = NULL;
@@ -169,13 +170,19 @@ void log_reader_free(LogReader *reader) {
   buffer_free(&reader->raw);
 }
 
-int block_append(Appender *appender, Slice bytes, BlockUse use, bool compress, Scratch *scratch,
-                 Extent *extent) {
+coppice_table block_rows_table(const Record *record) {
+  Reader reader = reader_of(record->head);
+  read_u8(&reader);
+  return read_varint(&reader);
+}
+
+int block_append(Appender *appender, coppice_table table, Slice bytes, BlockUse use, bool compress,
+                 Scratch *scratch, Extent *extent) {
   Slice stored = bytes;
   Codec codec = CODEC_NONE;
   if (compress) TRY(codec_compress(&stored, &scratch->body, &codec));
-  uint8_t form = (uint8_t)codec;
-  Slice head = {&form, 1};
+  uint8_t fields[1 + VARINT_MAX_BYTES] = {(uint8_t)codec};
+  Slice head = {fields, use == USE_ROWS ? (size_t)(put_varint(fields + 1, table) - fields) : 1};
   Record record;
   TRY(record_append(appender, RECORD_BLOCK, &head, 1, stored, &scratch->head, &record));
   *extent = (Extent){record.address, record.size};

@@ -20,7 +20,9 @@ void log_reader_free(LogReader *reader);
 /* Checks an extent, and makes sure that it is in the file and not only in a buffer. */
 int log_reader_expose(LogReader *reader, Extent extent);
 
-int block_append(Appender *appender, Slice bytes, BlockUse use, bool compress, Scratch *scratch,
-                 Extent *extent);
+int block_append(Appender *appender, coppice_table table, Slice bytes, BlockUse use, bool compress,
+                 Scratch *scratch, Extent *extent);
+/* From a block's verified head: the table of a page of rows, or 0 for any other block. */
+coppice_table block_rows_table(const Record *record);
 
 #endif

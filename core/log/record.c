@@ -29,7 +29,7 @@ bool record_parse_prefix(Slice bytes, uint64_t address, Record *record) {
   record->kind = read_u8(&reader);
   uint64_t head_size = read_varint(&reader);
   uint64_t body_size = read_varint(&reader);
-  if (reader.failed || record->kind < RECORD_DOCUMENT || record->kind > RECORD_PADDING ||
+  if (reader.failed || record->kind < RECORD_DOCUMENT || record->kind > RECORD_ROLLBACK ||
       head_size > RECORD_MAX_HEAD_BYTES || body_size > COPPICE_MAX_BODY_BYTES) {
     return false;
   }

@@ -14,7 +14,8 @@ typedef enum RecordKind {
   RECORD_BLOCK = 0xd2,
   RECORD_COMMIT = 0xd3,
   RECORD_CHECKPOINT = 0xd4,
-  RECORD_PADDING = 0xd5
+  RECORD_PADDING = 0xd5,
+  RECORD_ROLLBACK = 0xd6
 } RecordKind;
 
 enum {

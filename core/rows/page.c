@@ -134,5 +134,5 @@ int page_builder_write(PageBuilder *builder, const Index *index, IndexWriter *wr
   put_slice(starts, slice_of(builder->starts, 2 * count));
   Slice bytes = {header, header_bytes + builder->row_bytes};
   page_builder_clear(builder);
-  return writer->write(writer, bytes, USE_ONCE, index->compress, extent);
+  return writer->write(writer, bytes, USE_ROWS, index->compress, extent);
 }

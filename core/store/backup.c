@@ -1,5 +1,6 @@
-/* coppice_backup: copies a snapshot's rows into a new store, as one spilled transaction. */
+/* coppice_backup: copies a snapshot's rows into a new store. */
 #include "store/catalog.h"
+#include "store/copy.h"
 #include "store/cursor.h"
 #include "store/writer.h"
 
@@ -41,69 +42,28 @@ static int copy_table(Backup *backup, coppice_table table) {
   uint64_t purged_seq = cursor.feed.purged_seq;
   cursor_destroy(&cursor);
   if (status != COPPICE_NOT_FOUND) return status;
-  if (purged_seq == 0) return COPPICE_OK;
-  TableState *state = NULL;
-  TRY(checkpoint_add_table(backup->to->store->writer->draft->state.checkpoint, table, &state));
-  state->feed.purged_seq = purged_seq;
-  return COPPICE_OK;
+  return purged_seq ? copy_set_purged_seq(backup->to, table, purged_seq) : COPPICE_OK;
 }
 
-static int copy_store(Backup *backup) {
-  Writer *writer = backup->to->store->writer;
-  TRY(writer_get_ready(backup->to));
-  TRY(writer_spill(backup->to));
+static int copy_store(void *context, coppice_txn *to) {
+  Backup *backup = context;
+  backup->to = to;
   TRY(copy_table(backup, CATALOG_TABLE));
   coppice_table_info info = {0};
   int status = COPPICE_OK;
   while ((status = coppice_next_table(backup->from, info.table, &info)) == COPPICE_OK) {
     TRY(copy_table(backup, info.table));
   }
-  if (status != COPPICE_NOT_FOUND) return status;
-  writer->now.seq = backup->from->view.commit.seq;
-  /* The empty state before this commit is no past of the original. */
-  writer->draft->drops_history = true;
-  coppice_keep_writer(backup->to, 1);
-  TRY(coppice_commit(backup->to, COPPICE_DURABLE));
-  return coppice_compact(backup->to, backup->progress, NULL);
-}
-
-static int fill_copy(Backup *backup, coppice_db *copy, coppice_token *token) {
-  TRY(coppice_begin(copy, &(coppice_begin_options){.flags = COPPICE_BEGIN_WRITE}, &backup->to));
-  int status = copy_store(backup);
-  if (status == COPPICE_OK && token) {
-    const Commit *commit = &backup->to->view.commit;
-    uint64_t end = commit->address ? commit->address + COMMIT_RECORD_BYTES : 0;
-    token_encode(copy->store, &(Token){commit->address, commit->tag, end, os_boot_id(), true},
-                 token);
-  }
-  coppice_end(backup->to);
-  return status;
+  to->store->writer->now.seq = backup->from->view.commit.seq;
+  return status == COPPICE_NOT_FOUND ? COPPICE_OK : status;
 }
 
 int coppice_backup(coppice_txn *txn, const char *path, const coppice_progress *progress,
                    coppice_token *token) {
-  Store *store = txn->store;
   if (!path) return FAIL(COPPICE_INVALID, "a backup needs a path");
-  coppice_compare comparators[COPPICE_MAX_COMPARATORS];
-  for (int i = 0; i < COPPICE_MAX_COMPARATORS; i++) comparators[i] = store->comparators[i];
-  coppice_open_options options = {
-      .flags = COPPICE_OPEN_CREATE | COPPICE_OPEN_EXCLUSIVE,
-      .segment_bytes = store->log.header.identity.segment_bytes,
-      .permissions_from = store->log.is_anonymous ? NULL : store_path(store),
-      .comparators = comparators,
-      .comparator_count = COPPICE_MAX_COMPARATORS};
   Backup backup = {.progress = progress};
-  coppice_db *copy = NULL;
   TRY(coppice_begin_at_seq(txn, UINT64_MAX, &backup.from));
-  int status = coppice_open(path, &options, &copy);
-  if (status == COPPICE_OK) {
-    status = fill_copy(&backup, copy, token);
-    SavedError saved;
-    error_save(&saved, status);
-    status = first_error(status, coppice_close(copy));
-    if (status != COPPICE_OK) (void)os_remove(path);
-    error_restore(&saved);
-  }
+  int status = copy_make(txn->store, path, &(Filling){copy_store, &backup, progress}, token);
   coppice_end(backup.from);
   return status;
 }

@@ -14,7 +14,8 @@ static int account(Draft *draft, Extent extent, int sign) {
 static int write_block(IndexWriter *writer, Slice bytes, BlockUse use, bool compress,
                        Extent *extent) {
   Draft *draft = draft_of(writer);
-  TRY(block_append(&draft->store->side, bytes, use, compress, &draft->scratch, extent));
+  TRY(block_append(&draft->store->side, draft->table->table, bytes, use, compress, &draft->scratch,
+                   extent));
   return account(draft, *extent, 1);
 }
 

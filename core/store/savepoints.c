@@ -55,6 +55,17 @@ static int rewind_log(coppice_txn *txn, const Mark *mark) {
   return appender_seek(&store->commits, writer->now.position);
 }
 
+/* A spilled transaction's rolled-back rows stay in the file. Only salvage needs to be told, so the
+ * rollback does not depend on this. */
+static void record_rollback(Store *store, uint64_t seq) {
+  uint8_t head[16];
+  put_u64(put_u64(head, seq), store->writer->now.position);
+  Slice part = {head, sizeof head};
+  Record record;
+  (void)record_append(&store->side, RECORD_ROLLBACK, &part, 1, (Slice){0},
+                      &store->writer->scratch.head, &record);
+}
+
 int coppice_rollback_to(coppice_txn *txn, size_t level) {
   TRY(writer_require(txn));
   Writer *writer = txn->store->writer;
@@ -72,6 +83,7 @@ int coppice_rollback_to(coppice_txn *txn, size_t level) {
     wal_cancel(txn->view.layers[0].wal, savepoint->mark.rows, writer->now.rows);
     if (!writer->draft) status = rewind_log(txn, &savepoint->mark);
   }
+  if (writer->draft) record_rollback(txn->store, savepoint->mark.seq);
   writer->now.seq = savepoint->mark.seq;
   writer->now.writes = savepoint->mark.writes;
   writer->is_broken = status != COPPICE_OK;
