@@ -35,6 +35,8 @@ int store_freeze(coppice_db *db) {
   Tail fresh;
   int status = tail_init(&fresh, tail_last(active)->commit, active->end, active->chain);
   if (status == COPPICE_OK) {
+    /* Rolled-back rows fill a tail too. No checkpoint would ever pass one that has nothing else. */
+    if (active->end == active->start) tail_free(active);
     store->frozen = *active;
     *active = fresh;
     store->decided = fresh.last_record;
