@@ -1,10 +1,12 @@
-/* coppice_check: reads all that a snapshot reaches, from the file and not from the cache. */
+/* coppice_check: reads all that a commit and its named snapshots reach, from the file and not from
+ * the cache. */
 #include <inttypes.h>
 #include <stdio.h>
 
 #include "log/scanner.h"
 #include "store/cursor.h"
 #include "store/ledger.h"
+#include "store/snapshots.h"
 #include "store/writer.h"
 
 enum { RECORDS_PER_INTERRUPT_CHECK = 256, MAX_PROBLEMS = 100 };
@@ -20,6 +22,7 @@ typedef struct Check {
   unsigned problems;
   uint64_t records;
   Ledger reached;
+  Numbers checkpoints; /* that are done */
   DocumentReader document;
   Buffer spare, plain;
 } Check;
@@ -139,12 +142,31 @@ static int check_space(Check *check, bool compare_counts) {
 
 static int check_all(Check *check) {
   const Checkpoint *checkpoint = check->txn->view.checkpoint;
+  if (numbers_have(&check->checkpoints, checkpoint->head.number)) return COPPICE_OK;
+  TRY(numbers_add(&check->checkpoints, checkpoint->head.number));
+  ledger_free(&check->reached);
   for (size_t i = 0; i < checkpoint->table_count; i++) {
     TRY(check_table(check, &checkpoint->tables[i]));
   }
   (void)snprintf(check->subject, sizeof check->subject, "the log");
   TRY(note(check, check_space(check, check->problems == 0)));
   return note(check, check_tail(check));
+}
+
+static int check_snapshot(void *context, const char *name, coppice_point point) {
+  (void)point;
+  Check *check = context;
+  coppice_txn *present = check->txn;
+  coppice_txn *past = NULL;
+  (void)snprintf(check->subject, sizeof check->subject, "snapshot %s", name);
+  int status = coppice_begin_at_snapshot(present, name, &past);
+  /* Another connection may have dropped it since. */
+  if (status != COPPICE_OK) return status == COPPICE_GONE ? COPPICE_OK : note(check, status);
+  check->txn = past;
+  status = check_all(check);
+  check->txn = present;
+  coppice_end(past);
+  return status;
 }
 
 int coppice_check(coppice_txn *txn, const coppice_progress *progress, coppice_problem_visitor visit,
@@ -156,7 +178,12 @@ int coppice_check(coppice_txn *txn, const coppice_progress *progress, coppice_pr
                  .context = context};
   TRY(coppice_begin_at_seq(txn, UINT64_MAX, &check.txn));
   int status = check_all(&check);
+  /* Damage that is reported already may keep the snapshots from being listed. */
+  if (status == COPPICE_OK && check.problems == 0) {
+    status = coppice_list_snapshots(check.txn, check_snapshot, &check);
+  }
   coppice_end(check.txn);
+  numbers_free(&check.checkpoints);
   ledger_free(&check.reached);
   document_reader_free(&check.document);
   buffer_free(&check.spare);
