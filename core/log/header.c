@@ -108,32 +108,56 @@ int header_create(Header *header, OsFile *file, uint32_t segment_bytes) {
   return header_open(header, file);
 }
 
+int header_make_durable(Header *header) {
+  uint64_t size = 0;
+  TRY(os_size(header->file, &size));
+  if (size > NEW_FILE_BYTES) return COPPICE_OK;
+  TRY(os_flush(header->file));
+  return os_flush_folder(header->file);
+}
+
 /* ---- Anchors ---- */
 
 /* The stamp lies beside the notice, since only the first page is sure to exist for mapping. */
 enum { STAMP_OFFSET = NOTICE_OFFSET + NOTICE_BYTES, STAMP_BYTES = 8 };
 
-int header_read_anchor(Header *header, Anchor *anchor) {
+static uint64_t anchor_offset(int copy) {
+  return ANCHOR_OFFSET + (uint64_t)copy * ANCHOR_SPACING;
+}
+
+static int read_newer_copy(Header *header, Anchor *anchor, int *newer) {
   *anchor = (Anchor){0};
-  for (uint64_t copy = 0; copy < 2; copy++) {
+  *newer = 1;
+  for (int copy = 1; copy >= 0; copy--) {
     uint8_t cell[ANCHOR_BYTES];
-    TRY(read_cell(header, ANCHOR_OFFSET + copy * ANCHOR_SPACING, cell, sizeof cell));
+    TRY(read_cell(header, anchor_offset(copy), cell, sizeof cell));
     if (!is_sealed(cell, sizeof cell, header->salt) || load_u64(cell) <= anchor->checkpoint) {
       continue;
     }
     *anchor = (Anchor){load_u64(cell), load_u64(cell + 8), load_u32(cell + 16)};
+    *newer = copy;
   }
   return COPPICE_OK;
 }
 
+int header_read_anchor(Header *header, Anchor *anchor) {
+  int newer = 0;
+  return read_newer_copy(header, anchor, &newer);
+}
+
 int header_write_anchor(Header *header, Anchor anchor, int (*flush)(void *context), void *context) {
+  /* A crash may have left just one copy up to date, and that one must not be put at risk. */
+  Anchor old;
+  int newer = 0;
+  TRY(read_newer_copy(header, &old, &newer));
   uint8_t cell[ANCHOR_BYTES] = {0};
   put_u32(put_u64(put_u64(cell, anchor.checkpoint), anchor.address), anchor.slot);
   seal(cell, sizeof cell, header->salt);
+  /* The stamp goes first: if we die half way, other processes must still look at the anchor. */
   TRY(os_write(header->file, STAMP_OFFSET, cell, STAMP_BYTES));
-  TRY(os_write(header->file, ANCHOR_OFFSET, cell, sizeof cell));
+  TRY(os_write(header->file, anchor_offset(!newer), cell, sizeof cell));
   TRY(flush(context));
-  return os_write(header->file, ANCHOR_OFFSET + ANCHOR_SPACING, cell, sizeof cell);
+  return os_write(header->file, anchor_offset(newer), cell, sizeof cell);
 }
 
 static int peek(Header *header, uint64_t offset, uint8_t *cell, size_t size) {

@@ -4,7 +4,7 @@
  *   64    notice    how far the commit stream goes; a hint that is never flushed for its own sake
  *   88    stamp     the newest anchor's number; likewise
  *   4096  anchor    where the newest checkpoint is
- *   8192  anchor    a second copy, written once the first is durable
+ *   8192  anchor    a second copy; one is durable before the other is written
  *   12288 slots */
 #ifndef COPPICE_LOG_HEADER_H
 #define COPPICE_LOG_HEADER_H
@@ -50,6 +50,8 @@ int header_open(Header *header, OsFile *file);
 /* Whether the identity passes this format's checksum, whatever version it names. */
 int header_is_intact(OsFile *file, bool *intact);
 int header_create(Header *header, OsFile *file, uint32_t segment_bytes);
+/* Flushes a file that holds nothing else yet, and its folder. Its maker may have died before. */
+int header_make_durable(Header *header);
 
 /* The newer of the valid copies. */
 int header_read_anchor(Header *header, Anchor *anchor);

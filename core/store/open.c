@@ -61,12 +61,11 @@ static int create_store(const Opening *opening, Header *header) {
   OsFile *file = opening->file;
   /* Another process may have been quicker. */
   int status = header_open(header, file);
-  if (status != COPPICE_NOT_FOUND) return status;
+  if (status != COPPICE_NOT_FOUND)
+    return status == COPPICE_OK ? header_make_durable(header) : status;
   uint32_t segment_bytes = opening->options->segment_bytes;
-  TRY(header_create(header, file, segment_bytes ? segment_bytes : DEFAULT_SEGMENT_BYTES));
-  if (!opening->path) return COPPICE_OK;
-  status = os_flush(file);
-  if (status == COPPICE_OK) status = os_flush_folder(file);
+  status = header_create(header, file, segment_bytes ? segment_bytes : DEFAULT_SEGMENT_BYTES);
+  if (status == COPPICE_OK) status = header_make_durable(header);
   /* So that the next attempt flushes too. */
   if (status != COPPICE_OK) (void)os_truncate(file, 0);
   return status;
@@ -77,6 +76,7 @@ static int read_header(const Opening *opening, Header *header) {
   bool may_create =
       opening->writable && (!opening->path || (opening->options->flags & COPPICE_OPEN_CREATE));
   int status = header_open(header, file);
+  if (status == COPPICE_OK && opening->writable) return header_make_durable(header);
   if (status != COPPICE_NOT_FOUND) return status;
   if (!may_create) return FAIL(COPPICE_CANT_OPEN, "%s is empty", os_path(file));
   TRY(lock_by(file, LOCK_LEASE, os_monotonic_us() + CREATION_WAIT_US));
