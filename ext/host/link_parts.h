@@ -18,7 +18,6 @@ typedef struct LinkWrite {
   bool is_unsynced;    /* it changed since the last xSync */
   bool is_prepared;    /* the host holds its token */
   bool tables_changed; /* the store must be brought in step with the catalog */
-  bool flushes_host;   /* xCommit flushes the host, which would not do so by itself */
   size_t first_savepoint;
   coppice_token token;
 } LinkWrite;
@@ -36,6 +35,8 @@ struct Link {
   coppice_db *store; /* NULL until it is needed, and under the VFS */
   coppice_txn *txn;
   coppice_token txn_token; /* the commit that `txn` reads */
+  bool store_is_new;       /* the host has not yet committed a token of it */
+  bool may_be_marked;      /* as undecided, by us or by a process that died */
   size_t readers;
   HostToken host;
 
@@ -61,7 +62,9 @@ bool link_is_attached(const Link *link);
 int sidecar_begin_read(Link *link, char **error);
 /* Makes link->txn the writer. `may_create` allows a new store if no table needs the old one. */
 int sidecar_begin_write(Link *link, bool may_create, char **error);
-int sidecar_flush_host(void *context);
+/* Before a commit is prepared, and after the host has made it. */
+void sidecar_mark_undecided(Link *link);
+void sidecar_mark_decided(Link *link);
 /* The error for a host whose tables are in no store that it names. */
 int sidecar_refuse_unnamed(const Link *link, char **error);
 

@@ -1,6 +1,10 @@
 /* Opens the store that lies beside a plain database, or an anonymous one, and starts its
  * transactions from the host's token. Only a write that no table depends on ever makes a file. */
+#include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "host/link_parts.h"
 
@@ -8,10 +12,47 @@
  * runs after SQLite has unlocked. This wait is therefore no matter for busy_timeout. */
 enum { WRITER_WAIT_MS = 60000 };
 
-int sidecar_flush_host(void *context) {
+#define UNDECIDED_SUFFIX HOST_STORE_SUFFIX "-new"
+
+typedef struct Path {
+  char text[PATH_MAX];
+} Path;
+
+static Path beside_host(const Link *link, const char *suffix) {
+  Path path;
+  sqlite3_snprintf(sizeof path.text, path.text, "%s%s", link->host_path, suffix);
+  return path;
+}
+
+/* A store's first commit looks the same whether its host never made it or was deleted since. An
+ * empty file marks the time between, so that a crash there does not leave a store that every later
+ * CREATE must refuse. If it cannot be made, that refusal is all that is risked. */
+void sidecar_mark_undecided(Link *link) {
+  if (!link->store_path || !link->store_is_new) return;
+  int marker =
+      open(beside_host(link, UNDECIDED_SUFFIX).text, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
+  if (marker >= 0) close(marker);
+  link->may_be_marked = true;
+}
+
+void sidecar_mark_decided(Link *link) {
+  if (link->store_path && link->may_be_marked) unlink(beside_host(link, UNDECIDED_SUFFIX).text);
+  link->store_is_new = link->may_be_marked = false;
+}
+
+/* The store closes after its host does. SQLite keeps no lock on this file for a close to drop. */
+static int flush_closed_host(const Link *link) {
+  int wal = open(beside_host(link, "-wal").text, O_RDONLY | O_CLOEXEC);
+  if (wal < 0) return errno == ENOENT ? COPPICE_OK : COPPICE_IO;
+  int status = fsync(wal) == 0 ? COPPICE_OK : COPPICE_IO;
+  close(wal);
+  return status;
+}
+
+static int flush_host(void *context) {
   Link *link = context;
   if (!link->store_path || link->synchronous == SYNCHRONOUS_OFF) return COPPICE_OK;
-  if (!link_is_attached(link)) return COPPICE_IO;
+  if (!link_is_attached(link)) return flush_closed_host(link);
   sqlite3_file *journal = NULL;
   sqlite3_file_control(link->db, link->schema, SQLITE_FCNTL_JOURNAL_POINTER, &journal);
   if (!journal || !journal->pMethods) return COPPICE_OK;
@@ -24,8 +65,9 @@ static int open_store(Link *link, uint32_t flags) {
   if (sqlite3_db_readonly(link->db, link->schema) == 1) flags = COPPICE_OPEN_READ_ONLY;
   coppice_open_options options = {.flags = flags,
                                   .permissions_from = link->store_path ? link->host_path : NULL,
-                                  .flush_host = sidecar_flush_host,
+                                  .flush_host = flush_host,
                                   .host_context = link};
+  link->may_be_marked = true;
   return coppice_open(link->store_path, &options, &link->store);
 }
 
@@ -56,6 +98,7 @@ static int begin_from_token(Link *link, uint32_t flags, char **error) {
   if (status == COPPICE_OK) status = coppice_begin(link->store, &options, &link->txn);
   if (status == COPPICE_OK) {
     link->txn_token = link->host.token;
+    link->store_is_new = false;
     return SQLITE_OK;
   }
   link->txn = NULL;
@@ -83,7 +126,9 @@ static int begin_in_new_store(Link *link, char **error) {
   RETURN_IF_FAILED(status_from_core(coppice_begin(link->store, NULL, &txn), error));
   coppice_table_info first;
   int code;
-  if (coppice_txn_point(txn).seq > 0 && coppice_next_table(txn, 0, &first) != COPPICE_NOT_FOUND) {
+  if (link->store_path && coppice_txn_point(txn).seq > 0 &&
+      coppice_next_table(txn, 0, &first) != COPPICE_NOT_FOUND &&
+      access(beside_host(link, UNDECIDED_SUFFIX).text, F_OK) != 0) {
     code = REFUSE(error, SQLITE_CANTOPEN,
                   "coppice: \"%s\" holds rows that database \"%s\" does not know. Remove that "
                   "file, or recover them with coppice_salvage()",
@@ -93,6 +138,7 @@ static int begin_in_new_store(Link *link, char **error) {
   }
   if (code == SQLITE_OK) {
     link->txn = txn;
+    link->store_is_new = true;
   } else {
     coppice_end(txn);
     close_store(link);

@@ -127,11 +127,8 @@ static int prepare_commit(Link *link, char **error) {
   LinkWrite *write = &link->write;
   bool is_durable;
   RETURN_IF_FAILED(host_will_flush(link, &is_durable, error));
-  /* A power cut that left the two files with different tables would need repair. */
-  write->flushes_host = !is_durable && write->tables_changed && link->store_path &&
-                        link->synchronous != SYNCHRONOUS_OFF;
-  coppice_durability durability =
-      is_durable || write->flushes_host ? COPPICE_DURABLE : COPPICE_BUFFERED;
+  coppice_durability durability = is_durable ? COPPICE_DURABLE : COPPICE_BUFFERED;
+  sidecar_mark_undecided(link);
   RETURN_IF_FAILED(status_from_core(coppice_prepare(link->txn, durability, &write->token), error));
   RETURN_IF_FAILED(host_put_token(link->db, link->schema, &write->token, error));
   write->is_prepared = true;
@@ -169,12 +166,11 @@ int linked_sync(sqlite3_vtab *vtab) {
 /* The host has committed, so a failure here loses nothing: the next transaction starts from its
  * token, and so tells the store the same. */
 static void confirm_commit(Link *link) {
-  bool is_flushed = !link->write.flushes_host || sidecar_flush_host(link) == COPPICE_OK;
-  if (is_flushed && coppice_commit(link->txn, COPPICE_BUFFERED) == COPPICE_OK) {
+  sidecar_mark_decided(link);
+  if (coppice_commit(link->txn, COPPICE_BUFFERED) == COPPICE_OK) {
     link->txn_token = link->write.token;
     return;
   }
-  coppice_rollback(link->txn);
   coppice_end(link->txn);
   link->txn = NULL;
 }
