@@ -1,0 +1,47 @@
+-- What CREATE takes and refuses, the limits, and what SQLite refuses on any virtual table.
+-- engines: hbtrie
+-- modes: delete
+CREATE VIRTUAL TABLE t USING coppice(a, b);
+CREATE VIRTUAL TABLE t USING coppice(a PRIMARY KEY, b DEFAULT 1);
+CREATE VIRTUAL TABLE t USING coppice(a PRIMARY KEY, CHECK (a > 0));
+CREATE VIRTUAL TABLE t USING coppice(a PRIMARY KEY, b unique);
+CREATE VIRTUAL TABLE t USING coppice(a PRIMARY KEY REFERENCES p);
+CREATE VIRTUAL TABLE t USING coppice(a PRIMARY KEY, b AS (a));
+CREATE VIRTUAL TABLE t USING coppice(a PRIMARY KEY ON CONFLICT IGNORE);
+CREATE VIRTUAL TABLE t USING coppice(a INTEGER PRIMARY KEY AUTOINCREMENT);
+CREATE VIRTUAL TABLE t USING coppice(a PRIMARY KEY COLLATE uint);
+CREATE VIRTUAL TABLE t USING coppice(a PRIMARY KEY, _SEQ);
+CREATE VIRTUAL TABLE t USING coppice(a PRIMARY KEY, a);
+CREATE VIRTUAL TABLE t USING coppice(a PRIMARY KEY, b NOT NULL DEFAULT (writefile('x', 'y')));
+CREATE VIRTUAL TABLE t USING coppice(path='/tmp/x');
+CREATE VIRTUAL TABLE t USING coppice(engine=btree);
+CREATE VIRTUAL TABLE t USING coppice(compress=zstd);
+CREATE VIRTUAL TABLE t USING coppice(chunk=3);
+CREATE VIRTUAL TABLE t USING coppice(chunk=8, engine=lsm);
+CREATE VIRTUAL TABLE t USING coppice(engine=lsm, engine=lsm);
+CREATE VIRTUAL TABLE t USING coppice(meta='value, nothing');
+.shell ls
+SELECT count(*) FROM sqlite_schema;
+
+CREATE VIRTUAL TABLE kv USING coppice;
+CREATE VIRTUAL TABLE t USING coppice(
+  "Engine" = 'HBTrie', k TEXT PRIMARY KEY, -- a UNIQUE comment
+  "unique" /* CHECK */ INT NOT NULL DEFAULT (CAST('7' AS INT)), v COLLATE uint,
+  COMPRESS = none, chunk = "16", meta = '"unique", V', seq_index = OFF);
+SELECT group_concat(name || ':' || type, ' ') FROM (SELECT * FROM pragma_table_info('kv') UNION ALL SELECT * FROM pragma_table_info('t'));
+INSERT INTO t(k, v) VALUES ('a', 'x10'), ('b', 'x9');
+SELECT * FROM t ORDER BY v;
+SELECT * FROM t WHERE _since = 0;
+SELECT k FROM t WHERE _seq > 1;
+
+INSERT INTO kv VALUES (zeroblob(65537), 1);
+UPDATE t SET v = zeroblob(65536);
+
+INSERT INTO kv VALUES (1, 2) ON CONFLICT DO NOTHING;
+CREATE INDEX by_value ON kv(value);
+CREATE TRIGGER logged AFTER INSERT ON kv BEGIN SELECT 1; END;
+ALTER TABLE kv ADD COLUMN more;
+DELETE FROM kv RETURNING key;
+PRAGMA foreign_keys = ON;
+CREATE TABLE child(key REFERENCES kv(key));
+INSERT INTO child VALUES (1);
