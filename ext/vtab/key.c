@@ -6,9 +6,9 @@
  *   0B to 13  zero or more              its floor in 0 to 8 bytes, then the fraction
  *   14        a real of 2^63 or more    8 bytes
  *   1F        text that is empty or starts below 20
- *   20 to FD  the first byte of a text
- *   FE        text that starts with FE or FF
- *   FF        a blob
+ *   20 to FC  the first byte of a text
+ *   FD        text that starts with FD or more
+ *   FE        a blob
  */
 #include "vtab/key.h"
 
@@ -18,8 +18,8 @@ enum {
   TAG_ZERO = 0x0b,
   TAG_HUGE_POSITIVE = 0x14,
   TAG_LOW_TEXT = 0x1f,
-  TAG_HIGH_TEXT = 0xfe,
-  TAG_BLOB = 0xff,
+  TAG_HIGH_TEXT = 0xfd,
+  TAG_BLOB = 0xfe,
   NO_FRACTION = 0,
   HAS_FRACTION = 1,
   TERMINATOR = 0,
@@ -131,8 +131,7 @@ bool key_loses_spelling(const KeyPart *part, const Value *value) {
 
 int key_step_past(Scratch *key, const KeyPart *part) {
   if (part->is_open_ended) return scratch_append(key, "", 1);
-  /* A terminated part is never all FF: ascending it has a lower tag or end, descending a lower
-   * first byte. */
+  /* This stops within the part, whose first byte is never FF. */
   while (key->data[key->size - 1] == 0xff) key->size--;
   key->data[key->size - 1]++;
   return SQLITE_OK;
