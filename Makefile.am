@@ -45,6 +45,7 @@ include core/tests/local.am
 include ext/local.am
 include ext/vfs/local.am
 include ext/functions/local.am
+include sql-tests/local.am
 
 AM_CPPFLAGS = -include config.h -I$(srcdir)/core -I$(srcdir)/ext
 AM_CFLAGS = -std=c11 -pthread -fPIC -fvisibility=hidden -fno-semantic-interposition -Wall -Wextra

@@ -1,0 +1,227 @@
+/* Values come from a small pool of awkward ones, so that keys collide and predicates match. */
+#include "tests/random_sql.h"
+
+#include <stdio.h>
+#include <string.h>
+
+#define PICK(...)    \
+  ((const char *[]){ \
+      __VA_ARGS__})[scratch_random(sizeof((const char *[]){__VA_ARGS__}) / sizeof(char *))]
+
+static bool one_in(uint64_t odds) {
+  return scratch_random(odds) == 0;
+}
+
+const char *random_literal(void) {
+  switch (scratch_random(8)) {
+    case 0:
+    case 1:
+      return PICK("0", "1", "2", "3", "5", "-1", "-2", "1.0", "5.0", "2.5");
+    case 2:
+      return PICK("255", "256", "-256", "-257", "65536", "-0.5", "0.1", "-0.0", "1e18", "1e19",
+                  "-1e19", "9e999", "9223372036854775807", "-9223372036854775808",
+                  "9007199254740993", "-9223372036854775808.0");
+    case 3:
+    case 4:
+      return PICK("'a'", "'A'", "'a '", "'ab'", "'aB'", "'b'", "''", "' '", "'_'", "'é'", "'Ā'");
+    case 5:
+      return PICK("'5'", "'1'", "'-1'", "'5'", "'05'", "'5.0'", "' 2'", "'2.5'", "'1e1'", "'5x'");
+    case 6:
+      return PICK("x''", "x'00'", "x'0000'", "x'0001'", "x'01'", "x'61'", "x'ff'", "x'ffff'");
+    default:
+      return PICK("char(1)", "char(31)", "char(97, 1)", "char(97, 0)", "char(65, 0, 98)",
+                  "char(97, 0, 99)", "printf('%.700c', 'a')", "printf('%.700cb', 'a')");
+  }
+}
+
+RandomSchema random_schema(void) {
+  RandomSchema schema = {.key_count = 1 + (int)scratch_random(3)};
+  int first = (int)scratch_random(RANDOM_COLUMNS);
+  for (int i = 0; i < RANDOM_COLUMNS; i++) schema.key[i] = (first + 2 * i) % RANDOM_COLUMNS;
+  sqlite3_str *text = sqlite3_str_new(NULL);
+  for (int i = 0; i < RANDOM_COLUMNS; i++) {
+    const char *type = PICK("", "INTEGER", "INT", "TEXT", "VARCHAR(9)", "REAL", "NUMERIC", "BLOB");
+    if (i == first) schema.numbers_itself = schema.key_count == 1 && strcmp(type, "INTEGER") == 0;
+    const char *collation = PICK("", "", "", " COLLATE NOCASE", " COLLATE RTRIM");
+    sqlite3_str_appendf(text, "c%d %s%s%s, ", i, type, collation, one_in(5) ? " NOT NULL" : "");
+  }
+  for (int i = 0; i < schema.key_count; i++) {
+    const char *collation = one_in(12) ? PICK(" COLLATE NOCASE", " COLLATE BINARY") : "";
+    sqlite3_str_appendf(text, "%sc%d%s%s", i ? ", " : "PRIMARY KEY(", schema.key[i], collation,
+                        one_in(3) ? " DESC" : "");
+  }
+  snprintf(schema.columns, sizeof schema.columns, "%s)", sqlite3_str_value(text));
+  sqlite3_free(sqlite3_str_finish(text));
+  if (one_in(2))
+    snprintf(schema.meta, sizeof schema.meta, ", meta=c%d", schema.key[RANDOM_COLUMNS - 1]);
+  return schema;
+}
+
+typedef struct Writer {
+  const RandomSchema *schema;
+  sqlite3_str *sql;
+} Writer;
+
+#define PUT(...) sqlite3_str_appendf(writer.sql, __VA_ARGS__)
+
+static const char *operand(void) {
+  if (one_in(30)) return "NULL";
+  return one_in(4) ? PICK("?1", "?2", "?3") : random_literal();
+}
+
+static int any_column(Writer writer) {
+  int count = one_in(4) ? RANDOM_COLUMNS : writer.schema->key_count;
+  return writer.schema->key[scratch_random((uint64_t)count)];
+}
+
+static void put_equality(Writer writer, int column) {
+  if (!one_in(3)) {
+    PUT("c%d %s %s", column, PICK("=", "=", "IS"), operand());
+    return;
+  }
+  PUT("c%d IN (%s", column, operand());
+  for (uint64_t i = scratch_random(8); i > 0; i--) PUT(", %s", operand());
+  PUT(")");
+}
+
+static void put_comparison(Writer writer, int column) {
+  const char *sign = PICK("<", "<=", ">", ">=");
+  const char *value = operand();
+  switch (scratch_random(12)) {
+    case 0:
+      PUT("%s %s c%d", value, sign, column);
+      break;
+    case 1:
+      PUT("c%d BETWEEN %s AND %s", column, value, operand());
+      break;
+    case 2:
+      PUT("c%d < %s AND c%d >= %s", column, value, column, operand());
+      break;
+    case 3:
+      PUT("c%d %s %s COLLATE %s", column, PICK("=", "!=", "<", ">="), value,
+          PICK("BINARY", "NOCASE", "RTRIM"));
+      break;
+    case 4:
+      PUT("c%d NOT IN (%s, %s)", column, value, operand());
+      break;
+    case 5:
+      PUT("c%d %s", column, PICK("LIKE 'ab%'", "GLOB 'ab*'", "GLOB '5*'", "IS NULL", "NOT NULL"));
+      break;
+    case 6:
+      PUT("+c%d NOT NULL AND c%d IN (SELECT %s FROM n)", column, column, PICK("i", "x", "b"));
+      break;
+    default:
+      PUT("c%d %s %s", column, sign, value);
+  }
+}
+
+/* Often equalities on the key's first columns and a comparison on the next. */
+static void put_conjunction(Writer writer) {
+  int count = (int)scratch_random((uint64_t)writer.schema->key_count + 1);
+  for (int i = 0; i < count; i++) {
+    put_equality(writer, writer.schema->key[i]);
+    PUT(" AND ");
+  }
+  if (count > 0 && one_in(2)) {
+    PUT("1");
+  } else {
+    put_comparison(writer, one_in(4) ? any_column(writer) : writer.schema->key[count]);
+  }
+}
+
+static void put_where(Writer writer) {
+  PUT(" WHERE ");
+  put_conjunction(writer);
+  while (one_in(4)) {
+    PUT(" %s ", PICK("OR", "OR", "AND"));
+    put_conjunction(writer);
+  }
+}
+
+/* Ends with terms that leave no ties, unless the key alone does so. */
+static void put_order(Writer writer) {
+  const RandomSchema *schema = writer.schema;
+  const char *direction = PICK("", " DESC");
+  bool is_key_only = !strstr(strstr(schema->columns, "PRIMARY"), "COLLATE");
+  int first = one_in(4) ? (int)scratch_random((uint64_t)schema->key_count) : 0;
+  PUT(" ORDER BY ");
+  for (int i = 0; i < schema->key_count; i++) {
+    PUT("%sc%d%s", i ? ", " : "", schema->key[(first + i) % schema->key_count],
+        one_in(3) ? PICK("", " DESC") : direction);
+  }
+  for (int i = 0; !is_key_only && i < schema->key_count; i++)
+    PUT(", c%d COLLATE BINARY", schema->key[i]);
+}
+
+static void put_select(Writer writer) {
+  if (one_in(5)) {
+    PUT("SELECT n.rowid, t.* FROM n CROSS JOIN t ON c%d %s %s", writer.schema->key[0],
+        PICK("=", "=", "=", "<", ">="), PICK("i", "x", "b"));
+    if (one_in(2)) put_where(writer);
+    put_order(writer);
+    PUT(", n.rowid");
+    return;
+  }
+  PUT("SELECT %s FROM t", PICK("*", "*", "c4, c0", "c2"));
+  if (!one_in(8)) put_where(writer);
+  put_order(writer);
+  if (one_in(4)) PUT(" LIMIT 3 OFFSET %d", (int)scratch_random(3));
+}
+
+static const char *conflict_clause(void) {
+  return one_in(25) ? "OR ROLLBACK"
+                    : PICK("", "OR ABORT", "OR FAIL", "OR IGNORE", "OR REPLACE", "OR REPLACE");
+}
+
+static void put_insert(Writer writer) {
+  PUT("INSERT %s INTO t VALUES ", conflict_clause());
+  for (uint64_t rows = one_in(2) ? 1 : 1 + scratch_random(12); rows > 0; rows--) {
+    for (int i = 0; i < RANDOM_COLUMNS; i++) {
+      bool is_numbered = writer.schema->numbers_itself && i == writer.schema->key[0];
+      PUT("%s%s", i ? ", " : "(", is_numbered ? random_literal() : operand());
+    }
+    PUT(rows > 1 ? "), " : ")");
+  }
+}
+
+/* Which of several moving rows meets a conflict depends on the order in which they move. */
+static void put_update(Writer writer) {
+  const RandomSchema *schema = writer.schema;
+  int position = (int)scratch_random(RANDOM_COLUMNS);
+  int column = schema->key[position];
+  if (position >= schema->key_count) {
+    PUT("UPDATE %s t SET c%d = %s", conflict_clause(), column,
+        one_in(4) ? "+c0 IS NULL" : operand());
+    put_where(writer);
+  } else if (schema->scans_in_key_order && one_in(6)) {
+    PUT("UPDATE %s t SET c%d = c%d || 'k'", PICK("", "OR IGNORE", "OR FAIL"), column, column);
+  } else {
+    PUT("UPDATE %s t SET c%d = %s WHERE (", conflict_clause(), column, operand());
+    for (int i = 0; i < RANDOM_COLUMNS; i++) PUT("quote(c%d) || ", i);
+    PUT("'') = (SELECT quote(c0) || quote(c1) || quote(c2) || quote(c3) || quote(c4) FROM t");
+    put_order(writer);
+    PUT(" LIMIT 1 OFFSET %d)", (int)scratch_random(9));
+  }
+}
+
+char *random_statement(const RandomSchema *schema) {
+  Writer writer = {schema, sqlite3_str_new(NULL)};
+  uint64_t kind = scratch_random(100);
+  if (kind < 30) {
+    put_insert(writer);
+  } else if (kind < 70) {
+    put_select(writer);
+  } else if (kind < 80) {
+    put_update(writer);
+  } else if (kind < 83) {
+    PUT("DELETE FROM t");
+    put_where(writer);
+  } else if (kind < 98) {
+    PUT("%s", PICK("BEGIN", "COMMIT", "COMMIT", "ROLLBACK", "SAVEPOINT a", "SAVEPOINT b",
+                   "RELEASE a", "RELEASE b", "ROLLBACK TO a", "ROLLBACK TO b"));
+  } else {
+    PUT("%s", PICK("ALTER TABLE t RENAME TO u; ALTER TABLE u RENAME TO t",
+                   "SAVEPOINT d; DELETE FROM t; DROP TABLE t; ROLLBACK TO d; RELEASE d", "VACUUM"));
+  }
+  return sqlite3_str_finish(writer.sql);
+}
