@@ -5,6 +5,7 @@
 #include "store/follow.h"
 #include "store/freeze.h"
 #include "store/settings.h"
+#include "store/upkeep.h"
 #include "store/worker.h"
 
 /* Part of the bound on what recovery replays: see freeze.c. */
@@ -83,16 +84,28 @@ static int recover_if_failed(coppice_txn *txn) {
   return status;
 }
 
+static int repeat_upkeep(Store *store) {
+  bool did_work = false;
+  upkeep_claim(store);
+  int status = upkeep_do_piece(store, false, &did_work);
+  upkeep_unclaim(store);
+  return status;
+}
+
 int writer_get_ready(coppice_txn *txn) {
   Store *store = txn->store;
   Writer *writer = store->writer;
   if (writer->is_ready) return COPPICE_OK;
-  TRY(upkeep_take_error(store));
+  int earlier = upkeep_take_error(store);
+  if (earlier != COPPICE_FULL) TRY(earlier);
   TRY(recover_if_failed(txn));
   TRY(store_anchor_checkpoint(txn->db));
+  /* There may be room by now. */
+  if (earlier == COPPICE_FULL) TRY(repeat_upkeep(store));
   TRY(store_make_room(txn->db, writer->last_bytes));
   store_lock(store);
-  int status = txn->view.serial == store->active.serial ? COPPICE_OK : writer_rebase(txn);
+  bool is_current = txn->view.serial == store->active.serial && earlier == COPPICE_OK;
+  int status = is_current ? COPPICE_OK : writer_rebase(txn);
   if (status == COPPICE_OK) status = appender_seek(&store->commits, store->active.end);
   store_unlock(store);
   writer->is_ready = status == COPPICE_OK;
