@@ -12,7 +12,7 @@ enum {
   CROWDED_TREES = 48, /* a batch that finds this many does not wait for tidying */
   HIDDEN_SAMPLE_ROWS = 128,
   DELETION_WEIGHT = 32,
-  DEAD_PERCENT = 30,
+  DEAD_PERCENT = 22,
   REWRITES_PER_DELETION = 8 /* what removing a heap may cost, in rows */
 };
 
@@ -151,7 +151,7 @@ static int save(Index *index, IndexWriter *writer, const Forest *forest) {
 
 /* Of a forest that has work left. It grows by one for every two trees past a tolerable backlog. */
 static unsigned debt_of(const Index *index, const Forest *forest) {
-  enum { EASY_STAGE = 6, EASY_FOREST = 20, SLOW_DEAD_PERCENT = 45, STOP_DEAD_PERCENT = 60 };
+  enum { EASY_STAGE = 6, EASY_FOREST = 20, SLOW_DEAD_PERCENT = 30, STOP_DEAD_PERCENT = 45 };
   uint64_t backlog = max_u64(forest->count, EASY_FOREST) - EASY_FOREST;
   for (size_t first = 0, end; first < forest->count; first = end) {
     end = forest_stage_end(forest, first);

@@ -7,7 +7,7 @@
 #include "store/store.h"
 
 /* An engine this far behind is served before the writer. */
-enum { URGENT_DEBT = 4 };
+enum { URGENT_DEBT = 2 };
 
 typedef struct DraftState {
   Checkpoint *checkpoint; /* NULL: no state */

@@ -9,7 +9,7 @@ enum {
   MAX_TAIL_BYTES = 96 << 20,
   /* What a tail overwrites is not known to be stale, so a small store gets a short one. */
   MIN_TAIL_BYTES = 4 << 20,
-  LIVE_BYTES_PER_TAIL_BYTE = 4,
+  LIVE_BYTES_PER_TAIL_BYTE = 6,
   MAX_PAUSE_US = 10000,
   BYTES_PER_PAUSE_US = 128
 };

@@ -36,9 +36,8 @@ static int choose_horizon(Draft *draft, CheckpointHead *head, const SegmentSet *
   Policy policy;
   TRY(policy_read(draft->store, &policy));
   Space space = space_measure(log, segments, head, &policy);
-  uint64_t stale_bytes = space.scattered_bytes + space.history_bytes;
   int status = COPPICE_OK;
-  if (draft->drops_history || space_is_wasteful(log, stale_bytes, space.live_bytes, &policy)) {
+  if (draft->drops_history || space_wants_history(log, &space, &policy)) {
     status = space_newest_horizon(log, head, &policy, &head->horizon);
   }
   policy_free(&policy);

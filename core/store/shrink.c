@@ -4,7 +4,7 @@
 #include "store/settings.h"
 #include "store/space.h"
 
-enum { PIECE_BYTES = 64 << 20, TOLERATED_FREE_BYTES = 16 << 20 };
+enum { PIECE_SEGMENTS = 256, TOLERATED_FREE_BYTES = 16 << 20 };
 
 static int by_slot_falling(const void *left, const void *right) {
   uint32_t a = ((const Segment *)left)->slot;
@@ -12,17 +12,25 @@ static int by_slot_falling(const void *left, const void *right) {
   return (a < b) - (a > b);
 }
 
-/* From the highest slot down. The commit stream's open segments are the writer's. */
-static int list_movable(Store *store, SegmentList *movable) {
+static bool is_empty_commit_segment(const Store *store, uint64_t number) {
+  uint64_t start = log_segment_start(&store->log, number);
+  return store->checkpoint->head.resume == start && store->active.end == start;
+}
+
+/* From the highest slot down. Only segments that a checkpoint lists can move, and the last of
+ * those in the commit stream is the writer's. */
+static int list_movable(Store *store, bool writer_is_idle, SegmentList *movable) {
   Log *log = &store->log;
-  uint64_t first_open = log_segment_of(log, store->checkpoint->head.resume);
+  uint64_t open = log_segment_of(log, store->checkpoint->head.resume);
+  bool moves_open = writer_is_idle && log_segment_of(log, store->active.end) == open &&
+                    !is_empty_commit_segment(store, open);
   SegmentSet all;
   TRY(segments_copy(&log->segments, &all));
   int status = COPPICE_OK;
   for (int kind = 0; kind < GHOSTS; kind++) {
     for (size_t i = 0; i < all.lists[kind].count && status == COPPICE_OK; i++) {
       const Segment *segment = &all.lists[kind].items[i];
-      if (kind == COMMIT_STREAM && segment->number >= first_open) break;
+      if (kind == COMMIT_STREAM && segment->number >= open + moves_open) break;
       status = segment_list_add(movable, *segment);
     }
   }
@@ -31,45 +39,47 @@ static int list_movable(Store *store, SegmentList *movable) {
   return status;
 }
 
-/* NOT_FOUND if no lower slot is free. A NULL `bytes` moves a segment that holds nothing. */
-static int move_down(Store *store, const Segment *segment, Buffer *bytes) {
+static int copy_slot(Log *log, uint32_t from, uint32_t to, Buffer *bytes) {
+  TRY(buffer_resize(bytes, log->header.identity.segment_bytes));
+  TRY(log_read_file(log, log_slot_offset(log, from), bytes->data, bytes->size, &bytes->size));
+  return log_write_file(log, log_slot_offset(log, to), buffer_slice(bytes));
+}
+
+/* The segments keep their order, so scans stay sequential and a half-full one stays last. */
+static int move_last_segments(Store *store, const SegmentList *movable, bool *moved) {
   Log *log = &store->log;
-  uint32_t slot = 0;
-  TRY(segments_reserve_slot(&log->segments, segment->slot, &slot));
-  if (bytes) {
-    TRY(buffer_resize(bytes, log->header.identity.segment_bytes));
-    TRY(log_read_file(log, log_slot_offset(log, segment->slot), bytes->data, bytes->size,
-                      &bytes->size));
-    TRY(log_write_file(log, log_slot_offset(log, slot), buffer_slice(bytes)));
+  uint32_t slots[PIECE_SEGMENTS];
+  size_t count = 0;
+  int status = COPPICE_OK;
+  while (count < min_size(movable->count, PIECE_SEGMENTS) && status == COPPICE_OK) {
+    status = segments_reserve_slot(&log->segments, movable->items[count].slot, &slots[count]);
+    count += status == COPPICE_OK;
   }
-  segments_move(&log->segments, segment->number, slot, store->checkpoint->head.number + 1);
-  return COPPICE_OK;
-}
-
-static int move_last_segments(Store *store, bool *moved) {
-  size_t most = PIECE_BYTES / store->log.header.identity.segment_bytes;
-  SegmentList movable = {0};
+  if (status == COPPICE_NOT_FOUND) status = COPPICE_OK;
   Buffer bytes = {0};
-  int status = list_movable(store, &movable);
-  for (size_t i = 0; i < min_size(movable.count, most) && status == COPPICE_OK; i++) {
-    status = move_down(store, &movable.items[i], &bytes);
-    *moved |= status == COPPICE_OK;
+  for (size_t i = 0; i < count && status == COPPICE_OK; i++) {
+    const Segment *segment = &movable->items[count - 1 - i];
+    status = copy_slot(log, segment->slot, slots[i], &bytes);
+    if (status != COPPICE_OK) break;
+    segments_move(&log->segments, segment->number, slots[i], store->checkpoint->head.number + 1);
+    *moved = true;
   }
-  free(movable.items);
   buffer_free(&bytes);
-  return status == COPPICE_NOT_FOUND ? COPPICE_OK : status;
+  return status;
 }
 
+/* It comes last, since the file need not reach a segment that holds nothing. */
 static int move_empty_commit_segment(Store *store, bool *moved) {
   Log *log = &store->log;
-  uint64_t end = store->active.end;
+  uint64_t number = log_segment_of(log, store->active.end);
   Segment segment;
-  if (end != store->checkpoint->head.resume || end % log->payload_bytes != 0 ||
-      !segments_find(&log->segments, log_segment_of(log, end), &segment)) {
+  uint32_t slot = 0;
+  if (!is_empty_commit_segment(store, number) || !segments_find(&log->segments, number, &segment)) {
     return COPPICE_OK;
   }
-  int status = move_down(store, &segment, NULL);
+  int status = segments_reserve_slot(&log->segments, segment.slot, &slot);
   *moved = status == COPPICE_OK;
+  if (*moved) segments_move(&log->segments, number, slot, store->checkpoint->head.number + 1);
   return status == COPPICE_NOT_FOUND ? COPPICE_OK : status;
 }
 
@@ -78,7 +88,10 @@ int shrink_piece(Store *store, bool writer_is_idle, bool *moved) {
   Draft *draft = NULL;
   TRY(draft_new(store, &draft));
   draft->drops_history = true;
-  int status = move_last_segments(store, moved);
+  SegmentList movable = {0};
+  int status = list_movable(store, writer_is_idle, &movable);
+  if (status == COPPICE_OK) status = move_last_segments(store, &movable, moved);
+  free(movable.items);
   if (status == COPPICE_OK && !*moved && writer_is_idle) {
     status = move_empty_commit_segment(store, moved);
   }
@@ -93,12 +106,13 @@ int shrink_piece(Store *store, bool writer_is_idle, bool *moved) {
   return status;
 }
 
-int shrink_if_sparse(Store *store, bool *did_work) {
+int shrink_is_due(Store *store, bool *due) {
   Log *log = &store->log;
   TRY(space_truncate(store, false));
   uint64_t file_bytes = 0;
   TRY(os_size(log->file, &file_bytes));
   uint64_t used_bytes = log_slot_offset(log, segments_count(&log->segments));
   uint64_t tolerated = used_bytes / 2 + min_u64(TOLERATED_FREE_BYTES, 8 * settings_buffer_bytes());
-  return file_bytes > used_bytes + tolerated ? shrink_piece(store, false, did_work) : COPPICE_OK;
+  *due = file_bytes > used_bytes + tolerated;
+  return COPPICE_OK;
 }

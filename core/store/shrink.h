@@ -5,11 +5,10 @@
 
 #include "store/store.h"
 
-/* One piece. With `writer_is_idle`, the segment in which the commit stream goes on moves too, if
- * it is still empty. */
+/* One piece. With `writer_is_idle`, the segment in which the commit stream goes on moves too. */
 int shrink_piece(Store *store, bool writer_is_idle, bool *moved);
 
-/* One piece, if much of the file is free. */
-int shrink_if_sparse(Store *store, bool *did_work);
+/* Whether much of the file is free, after cutting off what is free at its end. */
+int shrink_is_due(Store *store, bool *due);
 
 #endif

@@ -2,24 +2,45 @@
 
 #include "store/freeze.h"
 #include "store/locks.h"
+#include "store/shrink.h"
 #include "store/upkeep.h"
 #include "store/worker.h"
 
 /* With one segment and a checkpoint, this keeps the next open under a megabyte. */
 enum { MAX_LEFT_TAIL_BYTES = 384 << 10 };
 
+static int flush_tail_over(coppice_db *db, uint64_t bytes) {
+  Store *store = db->store;
+  bool may_freeze = (!store->has_host || db->flush_host) && !db->host_is_gone;
+  if (!may_freeze || store->active.end - store->active.start <= bytes) return COPPICE_OK;
+  TRY(store_freeze(db));
+  return upkeep_flush_frozen(store);
+}
+
+/* Background shrinking cannot move the end of the commit stream, which may be the file's end. */
+static int finish_shrinking(coppice_db *db) {
+  Store *store = db->store;
+  bool is_sparse = false;
+  TRY(shrink_is_due(store, &is_sparse));
+  if (!is_sparse) return COPPICE_OK;
+  Policy policy;
+  TRY(policy_read(store, &policy));
+  bool moved = policy.settings.auto_compact;
+  policy_free(&policy);
+  if (moved) TRY(flush_tail_over(db, 0));
+  while (moved) TRY(shrink_piece(store, true, &moved));
+  return COPPICE_OK;
+}
+
 static int do_upkeep(coppice_db *db) {
   Store *store = db->store;
-  const Tail *tail = &store->active;
   TRY(store_anchor_checkpoint(db));
   TRY(upkeep_flush_frozen(store));
-  bool may_freeze = (!store->has_host || db->flush_host) && !db->host_is_gone;
-  if (may_freeze && tail->end - tail->start > MAX_LEFT_TAIL_BYTES) {
-    TRY(store_freeze(db));
-    TRY(upkeep_flush_frozen(store));
+  TRY(flush_tail_over(db, MAX_LEFT_TAIL_BYTES));
+  if (store->checkpoint->head.number > 0) {
+    for (bool did_work = true; did_work;) TRY(upkeep_do_piece(store, true, &did_work));
+    TRY(finish_shrinking(db));
   }
-  bool did_work = store->checkpoint->head.number > 0;
-  while (did_work) TRY(upkeep_do_piece(store, true, &did_work));
   return space_truncate(store, true);
 }
 

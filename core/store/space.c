@@ -67,6 +67,13 @@ bool space_is_wasteful(const Log *log, uint64_t stale_bytes, uint64_t live_bytes
          stale_bytes * 100 >= (stale_bytes + live_bytes) * (uint64_t)policy->settings.stale_percent;
 }
 
+/* Freeing dead segments costs nothing but the past, so it comes well before moving anything. */
+bool space_wants_history(const Log *log, const Space *space, const Policy *policy) {
+  return space->history_bytes > 0 &&
+         space_is_wasteful(log, space->scattered_bytes + 2 * space->history_bytes,
+                           space->live_bytes, policy);
+}
+
 int space_newest_horizon(Log *log, const CheckpointHead *head, const Policy *policy,
                          uint64_t *horizon) {
   int64_t keep_from_ms = os_wall_time_ms() - policy->settings.history_seconds * 1000;

@@ -32,6 +32,9 @@ Space space_measure(const Log *log, const SegmentSet *segments, const Checkpoint
 bool space_is_wasteful(const Log *log, uint64_t stale_bytes, uint64_t live_bytes,
                        const Policy *policy);
 
+/* Whether the dead segments that only history keeps should be given up. */
+bool space_wants_history(const Log *log, const Space *space, const Policy *policy);
+
 /* The newest checkpoint, up to `head`, from which history_seconds lets history start. */
 int space_newest_horizon(Log *log, const CheckpointHead *head, const Policy *policy,
                          uint64_t *horizon);

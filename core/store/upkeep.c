@@ -174,7 +174,9 @@ static int choose_piece(Store *store, const Survey *survey, bool only_pressing, 
   const Space *space = &survey->space;
   Log *log = &store->log;
   unsigned debt = survey->debtor ? survey->debtor->debt : 0;
-  unsigned least_debt = !policy->settings.auto_compact ? PAUSED_MERGE_DEBT : only_pressing ? 2 : 1;
+  unsigned least_debt = !policy->settings.auto_compact ? PAUSED_MERGE_DEBT
+                        : only_pressing                ? URGENT_DEBT
+                                                       : 1;
   bool is_scattered = space_is_wasteful(log, space->scattered_bytes, space->live_bytes, policy);
   bool has_other_work = survey->has_frozen || debt >= least_debt;
   if (is_scattered && (!has_other_work || space_is_urgent(survey))) {
@@ -188,13 +190,11 @@ static int choose_piece(Store *store, const Survey *survey, bool only_pressing, 
     *did_work = true;
     return survey->has_frozen && debt < URGENT_DEBT ? flush(store) : tidy(store, survey->debtor);
   }
-  if (space->history_bytes > 0 &&
-      space_is_wasteful(log, space->scattered_bytes + space->history_bytes, space->live_bytes,
-                        policy)) {
-    TRY(drop_history(store, policy, did_work));
-  }
+  if (space_wants_history(log, space, policy)) TRY(drop_history(store, policy, did_work));
   if (*did_work || !policy->settings.auto_compact) return COPPICE_OK;
-  return shrink_if_sparse(store, did_work);
+  bool is_sparse = false;
+  TRY(shrink_is_due(store, &is_sparse));
+  return is_sparse ? shrink_piece(store, false, did_work) : COPPICE_OK;
 }
 
 int upkeep_do_piece(Store *store, bool only_pressing, bool *did_work) {

@@ -9,7 +9,7 @@
 enum { FULL_LISTS = 24 };
 
 /* A leaf collapses when this much of it is deletions and hidden versions. */
-enum { DEAD_PERCENT = 30 };
+enum { DEAD_PERCENT = 25 };
 
 static inline uint64_t leaf_bytes(const Index *index) {
   return buffer_share(index, 4, 2048);

@@ -4,8 +4,8 @@
 enum {
   MINIMUM_VALUES = 256,  /* the k of the estimate */
   RESAMPLE_DIVISOR = 16, /* a leaf is sampled again once it has grown by this share */
-  SLOW_DEAD_PERCENT = 50,
-  STOP_DEAD_PERCENT = 70,
+  SLOW_DEAD_PERCENT = 35,
+  STOP_DEAD_PERCENT = 50,
   LISTS_PER_URGENCY = 4,
   MERGE_GROWTH = 4 /* a list joins a merge that makes one at least this many times its size */
 };
