@@ -7,6 +7,7 @@
 
 /* Extents up to this size are cheap to try. */
 enum { UNCHECKED_EXTENT_BYTES = 1 << 20 };
+enum { REWRITE_BYTES = 8192 };
 
 void log_init(Log *log, Header header, bool is_anonymous) {
   uint32_t segment_bytes = header.identity.segment_bytes;
@@ -82,13 +83,41 @@ int log_flush(Log *log) {
   if (log->is_anonymous) return COPPICE_OK;
   /* The kernel reports a lost write to one flush only, so none may overtake the one that hears. */
   pthread_mutex_lock(&log->flush_mutex);
-  int status = log->flush_failed
-                   ? FAIL(COPPICE_IO, "an earlier flush of %s failed", os_path(log->file))
-                   : os_flush(log->file);
+  bool had_failed = log->flush_failed;
+  int status = had_failed ? FAIL(COPPICE_IO, "an earlier flush of %s failed", os_path(log->file))
+                          : os_flush(log->file);
   if (status != COPPICE_OK) log->flush_failed = true;
   log->flushes++;
   pthread_mutex_unlock(&log->flush_mutex);
-  return status;
+  if (status == COPPICE_OK || had_failed || !log->after_failed_flush) return status;
+  SavedError saved;
+  error_save(&saved, status);
+  log->after_failed_flush(log);
+  return error_restore(&saved);
+}
+
+static int rewrite_range(Log *log, uint64_t offset, uint64_t end) {
+  uint8_t bytes[REWRITE_BYTES];
+  for (size_t got = 1; offset < end && got > 0; offset += got) {
+    TRY(log_read_file(log, offset, bytes, (size_t)min_u64(sizeof bytes, end - offset), &got));
+    TRY(log_write_file(log, offset, slice_of(bytes, got)));
+  }
+  return COPPICE_OK;
+}
+
+int log_rewrite(Log *log, uint64_t start, uint64_t end) {
+  uint64_t first = log_segment_of(log, start);
+  uint64_t last = log_segment_of(log, end);
+  Segment segment;
+  for (uint64_t number = first; start < end && number <= last; number++) {
+    if (!segments_find(&log->segments, number, &segment)) continue;
+    bool has_label = start <= log_segment_start(log, number);
+    uint32_t slot = segment.slot;
+    TRY(rewrite_range(
+        log, has_label ? log_slot_offset(log, slot) : log_file_offset(log, slot, start),
+        number == last ? log_file_offset(log, slot, end) : log_slot_offset(log, slot + 1)));
+  }
+  return COPPICE_OK;
 }
 
 static int flush_for_anchor(void *log) {

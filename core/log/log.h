@@ -27,6 +27,7 @@ typedef struct Log {
   _Atomic uint64_t checkpoint; /* the number of the newest, which dates new segments */
   pthread_mutex_t flush_mutex;
   atomic_bool flush_failed; /* what the file holds is unknown until it is read anew */
+  void (*after_failed_flush)(struct Log *log); /* or NULL; called with no lock of the log's */
   _Atomic uint64_t bytes_read, bytes_written, flushes;
 } Log;
 
@@ -71,6 +72,8 @@ int log_write_file(Log *log, uint64_t offset, Slice bytes);
 
 /* After one failure, every flush fails until `flush_failed` is cleared. */
 int log_flush(Log *log);
+/* Writes a stretch of a stream again from the page cache, so that the next flush covers it. */
+int log_rewrite(Log *log, uint64_t start, uint64_t end);
 int log_write_anchor(Log *log, Anchor anchor);
 
 void log_encode_label(const Log *log, uint64_t number, uint8_t *label);

@@ -25,6 +25,19 @@ int store_index(Store *store, coppice_table table, const TableState *state, LogR
               store_path(store), options.comparator);
 }
 
+/* The kernel has marked what it could not write as clean, so no later flush would cover it. The
+ * buffered commits in there are acknowledged, and a host may name them: they are written again.
+ * For all the rest, the cache is made to show what the disk has. */
+static void keep_buffered_commits(Log *log) {
+  Store *store = (Store *)(void *)log;
+  store_lock(store);
+  uint64_t start = max_u64(store->durable, store->checkpoint->head.resume);
+  uint64_t end = store->active.end;
+  store_unlock(store);
+  (void)log_rewrite(log, start, end);
+  os_drop_cache(log->file);
+}
+
 int store_new(Header header, bool writable, bool is_anonymous, Store **store) {
   Store *made = memory_zeroed(1, sizeof *made);
   Writer *writer = memory_zeroed(1, sizeof *writer);
@@ -34,6 +47,7 @@ int store_new(Header header, bool writable, bool is_anonymous, Store **store) {
     return FAIL_NO_MEMORY();
   }
   log_init(&made->log, header, is_anonymous);
+  made->log.after_failed_flush = keep_buffered_commits;
   made->writable = writable;
   made->writer = writer;
   made->commits = (Appender){.log = &made->log, .stream = COMMIT_STREAM};
