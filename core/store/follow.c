@@ -89,6 +89,8 @@ int store_is_behind(Store *store, bool *behind) {
 static int replay(Store *store, uint64_t until) {
   Tail *tail = &store->active;
   if (until <= tail->end) return COPPICE_OK;
+  /* Where a failed write of ours had put later segments, another process's may lie elsewhere. */
+  segments_trim_after(&store->log.segments, log_segment_of(&store->log, tail->end));
   int status = tail_replay(tail, &store->log, until);
   segments_trim_after(&store->log.segments, log_segment_of(&store->log, tail->end));
   store->durable = max_u64(store->durable, tail->durable);
