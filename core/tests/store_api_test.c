@@ -178,6 +178,37 @@ static void the_host_decides_even_after_a_rollback(void **state) {
   assert_ok(coppice_close(db));
 }
 
+/* The copy stands for another process, which replays the log from the last checkpoint. */
+static void a_refused_commit_stays_undone_when_it_fills_the_buffer(void **state) {
+  (void)state;
+  set_process("threads", 0);
+  set_process("buffer_kb", 8);
+  coppice_token token;
+  coppice_txn *txn = NULL;
+  coppice_db *db = open_store("store", COPPICE_OPEN_CREATE, 0);
+  coppice_table table = add_table(db, COPPICE_HBTRIE);
+  commit_hosted(db, table, 0, NULL, &token);
+  for (uint64_t round = 1; round <= 30; round++) {
+    coppice_token refused;
+    assert_ok(begin_from(db, &token, COPPICE_BEGIN_WRITE, &txn));
+    set_numbered(txn, table, 1000 + round, round, 2000);
+    assert_ok(coppice_prepare(txn, COPPICE_BUFFERED, &refused));
+    coppice_end(txn);
+    assert_ok(begin_from(db, &token, COPPICE_BEGIN_WRITE, &txn));
+    set_numbered(txn, table, round, round, 10);
+    assert_ok(coppice_prepare(txn, COPPICE_BUFFERED, &token));
+    copy_file("store", "copy");
+    commit_and_end(txn);
+
+    coppice_db *copy = open_store("copy", 0, 0);
+    assert_ok(begin_from(copy, &token, 0, &txn));
+    assert_int_equal(count_rows(txn, table), round + 1);
+    coppice_end(txn);
+    assert_ok(coppice_close(copy));
+  }
+  assert_ok(coppice_close(db));
+}
+
 /* Adds one to a counter, and a row of its own, in each of its commits. */
 static void count_up(coppice_table table, uint64_t commits) {
   coppice_db *db = open_store("store", 0, 0);
@@ -224,12 +255,14 @@ static void children_of_a_fork_take_turns(void **state) {
 }
 
 int main(void) {
-  const struct CMUnitTest tests[] = {store_test(other_files_are_refused_and_left_alone),
-                                     store_test(rows_reach_their_limits),
-                                     store_test(one_writer_at_a_time),
-                                     store_test(a_cursor_outlives_rollback_and_commit),
-                                     store_test(tokens_expose_mismatched_files),
-                                     store_test(the_host_decides_even_after_a_rollback),
-                                     store_test(children_of_a_fork_take_turns)};
+  const struct CMUnitTest tests[] = {
+      store_test(other_files_are_refused_and_left_alone),
+      store_test(rows_reach_their_limits),
+      store_test(one_writer_at_a_time),
+      store_test(a_cursor_outlives_rollback_and_commit),
+      store_test(tokens_expose_mismatched_files),
+      store_test(the_host_decides_even_after_a_rollback),
+      store_test(a_refused_commit_stays_undone_when_it_fills_the_buffer),
+      store_test(children_of_a_fork_take_turns)};
   return cmocka_run_group_tests(tests, NULL, NULL);
 }
