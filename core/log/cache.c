@@ -115,8 +115,11 @@ static Block *look_up(const Shard *shard, uint64_t hash, uint64_t owner, uint64_
   return block;
 }
 
+/* Index blocks come first, so that finding one does not wait for a cold data block's header. */
 static void put_in_bucket(Shard *shard, Block *block) {
   Block **bucket = bucket_of(shard, hash_of(block->owner, block->address));
+  while (*bucket && (*bucket)->full_credit > block->full_credit)
+    bucket = &(*bucket)->next_in_bucket;
   block->next_in_bucket = *bucket;
   *bucket = block;
 }
