@@ -2,7 +2,7 @@
 #include "wal/sort.h"
 #include "wal/tables.h"
 
-enum { PREFETCH_AHEAD = 8 };
+enum { PREFETCH_AHEAD = 8, PREFETCH_BYTES = 256 /* a small inline row, however it lies */ };
 
 typedef struct Listing {
   Batch batch;
@@ -19,8 +19,9 @@ static void listing_row(const Batch *batch, size_t position, IndexRow *row) {
   const Listing *listing = (const Listing *)batch;
   if (position + PREFETCH_AHEAD < batch->count) {
     const WalEntry *ahead = arena_entry(listing->arena, listing->refs[position + PREFETCH_AHEAD]);
-    __builtin_prefetch(ahead);
-    __builtin_prefetch(ahead->bytes + 8);
+    for (uintptr_t at = 0; at < PREFETCH_BYTES; at += 64) {
+      __builtin_prefetch((const void *)((uintptr_t)ahead + at));
+    }
   }
   wal_entry_row(arena_entry(listing->arena, listing->refs[position]), row);
 }
