@@ -11,18 +11,8 @@ int lsm_get(const Index *index, Slice key, RowHolder *holder, IndexRow *row) {
   TRY(forest_tops(index, tops, &count));
   Lookup lookup = lookup_of(index, key);
   for (size_t i = 0; i < count; i++) probe_chain(&probes[i], &lookup, tops[i]);
-  int status = descend_together(index->io, &probes->descent, sizeof *probes, count);
-  Probe *newest = NULL;
-  for (size_t i = 0; i < count; i++) {
-    if (!probes[i].page) continue;
-    if (newest || status != COPPICE_OK) {
-      block_release(probes[i].page);
-    } else {
-      newest = &probes[i];
-    }
-  }
-  TRY(status);
-  return newest ? probe_take(newest, holder, row) : COPPICE_NOT_FOUND;
+  bool answered;
+  return probes_search(probes, count, holder, row, &answered);
 }
 
 int lsm_cursor_new(IndexCursor **cursor) {

@@ -4,6 +4,8 @@
 
 enum {
   HEADER_BYTES = 8,
+  NEAR_ENTRIES = 16,
+  NEAR_RECORD_BYTES = 256,
   MIN_SKIP_BYTES = 3 /* a shorter prefix leaves enough of the rank to tell fences apart */
 };
 
@@ -62,16 +64,27 @@ int directory_extent(const Directory *directory, size_t position, Extent *extent
   return record.failed || !extent->address ? directory_damaged(directory) : COPPICE_OK;
 }
 
-/* Has no branch on the data, and fetches both lines that the next step may need. */
+static inline size_t halve(const Directory *directory, uint64_t rank, size_t low, size_t *span) {
+  size_t half = *span / 2;
+  *span -= half;
+  __builtin_prefetch(directory->ranks + 8 * (low + *span / 2));
+  __builtin_prefetch(directory->ranks + 8 * (low + half + *span / 2));
+  return low + (rank_at(directory, low + half) <= rank ? half : 0);
+}
+
+/* Has no branch on the data, and asks early for all that it and its caller will wait for: both
+ * ranks of the next step, and the ends and records near the answer. Records are of about one size.
+ */
 static size_t count_ranks_through(const Directory *directory, uint64_t rank) {
   size_t low = 0;
-  for (size_t span = directory->count; span > 1;) {
-    size_t half = span / 2;
-    span -= half;
-    __builtin_prefetch(directory->ranks + 8 * (low + span / 2));
-    __builtin_prefetch(directory->ranks + 8 * (low + half + span / 2));
-    low += rank_at(directory, low + half) <= rank ? half : 0;
-  }
+  size_t span = directory->count;
+  while (span > NEAR_ENTRIES) low = halve(directory, rank, low, &span);
+  size_t record = low * directory->records.size / directory->count;
+  size_t end = min_size(record + NEAR_RECORD_BYTES, directory->records.size);
+  for (; record < end; record += 64) __builtin_prefetch(directory->records.data + record);
+  __builtin_prefetch(directory->ends + 4 * low);
+  __builtin_prefetch(directory->ends + 4 * (low + span - 1));
+  while (span > 1) low = halve(directory, rank, low, &span);
   return low + (rank_at(directory, low) <= rank);
 }
 

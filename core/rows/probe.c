@@ -3,6 +3,8 @@
 
 #include "util/bloom.h"
 
+enum { FILTERS_AHEAD = 3 }; /* loaded from memory while an earlier one is searched */
+
 Lookup lookup_of(const Index *index, Slice key) {
   SortKey at = sort_key_of(&index->order, key);
   return (Lookup){index, at, sort_key_hash(&index->order, at)};
@@ -71,7 +73,7 @@ static int feed_probe(Descent *descent, Block *block) {
 static void start_probe(Probe *probe, const Lookup *lookup, Want want, Extent wanted) {
   probe->descent = (Descent){want, wanted, USE_DATA, false, feed_probe};
   probe->lookup = lookup;
-  probe->page = NULL;
+  probe->filter = probe->page = NULL;
 }
 
 void probe_chain(Probe *probe, const Lookup *lookup, Extent chain) {
@@ -83,7 +85,7 @@ void probe_run(Probe *probe, const Lookup *lookup, const uint8_t *run) {
   probe->directory = load_extent(run);
 }
 
-int probe_take(Probe *probe, RowHolder *holder, IndexRow *row) {
+static int take_row(Probe *probe, RowHolder *holder, IndexRow *row) {
   block_release(holder->block);
   holder->block = probe->page;
   probe->page = NULL;
@@ -95,4 +97,60 @@ int probe_take(Probe *probe, RowHolder *holder, IndexRow *row) {
   if (row->key.data != holder->bytes.data) TRY(buffer_assign(&holder->bytes, row->key));
   row->key.data = holder->bytes.data;
   return COPPICE_OK;
+}
+
+/* Takes a probe as far as its filter, if the cache allows. */
+static int hold_filter(IndexIo *io, Probe *probe) {
+  Descent *descent = &probe->descent;
+  if (descent->want == WANT_CHAIN) {
+    Block *chain = io->peek(io, descent->wanted);
+    if (chain) TRY(feed_probe(descent, chain));
+  }
+  if (descent->want != WANT_FILTER) return COPPICE_OK;
+  probe->filter = io->peek(io, descent->wanted);
+  if (probe->filter && bloom_is_valid(block_slice(probe->filter))) {
+    bloom_prefetch(block_slice(probe->filter), probe->lookup->hash);
+  }
+  return COPPICE_OK;
+}
+
+static int use_held_filter(Probe *probe) {
+  Block *filter = probe->filter;
+  probe->filter = NULL;
+  return filter ? feed_probe(&probe->descent, filter) : COPPICE_OK;
+}
+
+/* A key that passes a filter is nearly always there, so with the filters cached there is one page
+ * to read and nothing to gain from reading more. Otherwise all probes go on together. */
+static int run_probes(Probe *probes, size_t count, size_t *begun) {
+  IndexIo *io = probes->lookup->index->io;
+  for (size_t i = 0; i < count; i++) {
+    Probe *probe = &probes[i];
+    while (*begun < count && *begun <= i + FILTERS_AHEAD) TRY(hold_filter(io, &probes[(*begun)++]));
+    if (!probe->filter && probe->descent.want != WANT_NOTHING) {
+      for (size_t later = i + 1; later < *begun; later++) TRY(use_held_filter(&probes[later]));
+      *begun = count;
+      return descend_together(io, &probe->descent, sizeof *probe, count - i);
+    }
+    TRY(use_held_filter(probe));
+    TRY(descend(io, &probe->descent));
+    if (probe->page) break;
+  }
+  return COPPICE_OK;
+}
+
+int probes_search(Probe *probes, size_t count, RowHolder *holder, IndexRow *row, bool *answered) {
+  size_t begun = 0;
+  int status = count ? run_probes(probes, count, &begun) : COPPICE_OK;
+  if (status == COPPICE_OK) status = COPPICE_NOT_FOUND;
+  *answered = false;
+  for (Probe *probe = probes; probe < probes + begun; probe++) {
+    if (probe->page && !*answered && status == COPPICE_NOT_FOUND) {
+      *answered = true;
+      status = take_row(probe, holder, row);
+    }
+    if (probe->filter) block_release(probe->filter);
+    if (probe->page) block_release(probe->page);
+  }
+  return status;
 }

@@ -16,7 +16,8 @@ typedef struct Probe {
   Descent descent; /* answered: the key has a row here, which may be a deletion */
   const Lookup *lookup;
   Extent directory;
-  Block *page; /* these two once answered */
+  Block *filter; /* held while its line is on the way from memory */
+  Block *page;   /* these two once answered */
   Row row;
 } Probe;
 
@@ -28,7 +29,9 @@ void probe_chain(Probe *probe, const Lookup *lookup, Extent chain);
 /* `run` is in its stored form. */
 void probe_run(Probe *probe, const Lookup *lookup, const uint8_t *run);
 
-/* Hands the row of an answered probe, and its page, to the caller. NOT_FOUND for a deletion. */
-int probe_take(Probe *probe, RowHolder *holder, IndexRow *row);
+/* Runs the probes, newest first, until one has the key. Then it sets `*answered`, hands the row and
+ * its page to the caller, or returns NOT_FOUND for a deletion. NOT_FOUND also if none has the key.
+ */
+int probes_search(Probe *probes, size_t count, RowHolder *holder, IndexRow *row, bool *answered);
 
 #endif

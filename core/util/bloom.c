@@ -51,10 +51,22 @@ bool bloom_is_valid(Slice filter) {
   return filter.size > HEADER_BYTES && (filter.size - HEADER_BYTES) % LINE_BYTES == 0;
 }
 
-bool bloom_may_hold(Slice filter, uint64_t hash) {
+/* NULL if the hash lies outside the filter's range. */
+static const uint8_t *line_for(Slice filter, uint64_t hash) {
   uint64_t number = line_of(hash, load_u64(filter.data)) - load_u64(filter.data + 8);
-  if (number >= line_count(filter)) return false;
-  const uint8_t *line = filter.data + HEADER_BYTES + number * LINE_BYTES;
+  return number < line_count(filter) ? filter.data + HEADER_BYTES + number * LINE_BYTES : NULL;
+}
+
+void bloom_prefetch(Slice filter, uint64_t hash) {
+  const uint8_t *line = line_for(filter, hash);
+  if (!line) return;
+  __builtin_prefetch(line);
+  __builtin_prefetch(line + LINE_BYTES - 1); /* blocks are not aligned to the processor's lines */
+}
+
+bool bloom_may_hold(Slice filter, uint64_t hash) {
+  const uint8_t *line = line_for(filter, hash);
+  if (!line) return false;
   /* No early exit: half the bits are set, so a branch on each would be mispredicted. */
   unsigned all = 1;
   for (int probe = 0; probe < PROBES; probe++) {

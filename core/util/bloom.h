@@ -15,6 +15,9 @@ bool bloom_is_valid(Slice filter);
 
 bool bloom_may_hold(Slice filter, uint64_t hash);
 
+/* Starts to load the line that bloom_may_hold will want. */
+void bloom_prefetch(Slice filter, uint64_t hash);
+
 /* Replaces the contents of `part` with a filter that answers alike from `low` to `high`. */
 int bloom_slice(Slice filter, uint64_t low, uint64_t high, Buffer *part);
 

@@ -5,29 +5,26 @@
 #include "wbtree/node.h"
 #include "wbtree/wbtree.h"
 
-/* Sets `*next` to the child to search, or to address 0 if the probe is answered or none is left. */
-static int search_node(const NodeView *view, const Lookup *lookup, Probe *probe, Extent *next) {
-  *next = (Extent){0};
-  for (size_t i = 0; i < view->list_count; i++) {
-    probe_run(probe, lookup, node_list(view, i));
-    TRY(descend(lookup->index->io, &probe->descent));
-    if (probe->page) return COPPICE_OK;
-  }
-  if (view->height == 0) return COPPICE_OK;
-  return directory_extent(&view->children, node_child_for(view, lookup->at), next, NULL);
-}
-
 int wbtree_get(const Index *index, Slice key, RowHolder *holder, IndexRow *row) {
   Lookup lookup = lookup_of(index, key);
-  Probe probe = {.page = NULL};
+  Probe probes[NODE_MAX_LISTS];
   NodeView view = {.height = NODE_MAX_HEIGHT};
   for (Extent extent = index->root; extent.address;) {
     int status = node_read(index, extent, view.height, &view);
-    if (status == COPPICE_OK) status = search_node(&view, &lookup, &probe, &extent);
+    extent.address = 0;
+    if (status == COPPICE_OK && view.height > 0) {
+      status = directory_extent(&view.children, node_child_for(&view, lookup.at), &extent, NULL);
+    }
+    for (size_t i = 0; status == COPPICE_OK && i < view.list_count; i++) {
+      probe_run(&probes[i], &lookup, node_list(&view, i));
+    }
     block_release(view.block);
     TRY(status);
+    bool answered;
+    status = probes_search(probes, view.list_count, holder, row, &answered);
+    if (answered || status != COPPICE_NOT_FOUND) return status;
   }
-  return probe.page ? probe_take(&probe, holder, row) : COPPICE_NOT_FOUND;
+  return COPPICE_NOT_FOUND;
 }
 
 typedef struct Level {
