@@ -69,7 +69,7 @@ static int move_last_segments(Store *store, const SegmentList *movable, bool *mo
 }
 
 /* It comes last, since the file need not reach a segment that holds nothing. */
-static int move_empty_commit_segment(Store *store, bool *moved) {
+static int move_empty_commit_segment(Store *store, SegmentList *movable, bool *moved) {
   Log *log = &store->log;
   uint64_t number = log_segment_of(log, store->active.end);
   Segment segment;
@@ -77,10 +77,18 @@ static int move_empty_commit_segment(Store *store, bool *moved) {
   if (!is_empty_commit_segment(store, number) || !segments_find(&log->segments, number, &segment)) {
     return COPPICE_OK;
   }
+  TRY(segment_list_add(movable, segment));
   int status = segments_reserve_slot(&log->segments, segment.slot, &slot);
   *moved = status == COPPICE_OK;
   if (*moved) segments_move(&log->segments, number, slot, store->checkpoint->head.number + 1);
   return status == COPPICE_NOT_FOUND ? COPPICE_OK : status;
+}
+
+/* The file's table still has the old slots, so another process takes the new ones for free. */
+static void move_back(Store *store, const SegmentList *movable, uint64_t died) {
+  for (size_t i = 0; i < movable->count; i++) {
+    segments_move(&store->log.segments, movable->items[i].number, movable->items[i].slot, died);
+  }
 }
 
 int shrink_piece(Store *store, bool writer_is_idle, bool *moved) {
@@ -91,18 +99,18 @@ int shrink_piece(Store *store, bool writer_is_idle, bool *moved) {
   SegmentList movable = {0};
   int status = list_movable(store, writer_is_idle, &movable);
   if (status == COPPICE_OK) status = move_last_segments(store, &movable, moved);
-  free(movable.items);
   if (status == COPPICE_OK && !*moved && writer_is_idle) {
-    status = move_empty_commit_segment(store, moved);
+    status = move_empty_commit_segment(store, &movable, moved);
   }
-  if (!*moved) {
+  if (*moved) {
+    uint64_t number = store->checkpoint->head.number + 1;
+    if (status == COPPICE_OK) status = appender_seek(&store->side, store->side.position);
+    status = draft_publish(draft, status, NULL);
+    if (store->checkpoint->head.number < number) move_back(store, &movable, number);
+  } else {
     draft_abandon(draft);
-    return status;
   }
-  if (status == COPPICE_OK) status = appender_seek(&store->side, store->side.position);
-  status = draft_publish(draft, status, NULL);
-  /* The table now differs from the one in the file. */
-  if (status != COPPICE_OK) store->log.flush_failed = true;
+  free(movable.items);
   return status;
 }
 
