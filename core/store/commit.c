@@ -80,7 +80,7 @@ static int erase_commit(Store *store, uint64_t address, int status) {
     size_t size = (size_t)min_u64(sizeof zeros, log_room_in_segment(log, address));
     uint64_t offset = log_file_offset(log, store->commits.slot, address);
     if (log_write_file(log, offset, slice_of(zeros, size)) == COPPICE_OK && log->flush_failed) {
-      (void)os_flush(log->file);
+      if (os_flush(log->file) != COPPICE_OK) log->after_failed_flush(log);
     }
   }
   return error_restore(&saved);

@@ -153,7 +153,10 @@ int store_recover(Store *store) {
   Attempt attempt = {.until = END_OF_LOG, .afresh = true};
   TRY(header_read_anchor(header, &attempt.anchor));
   store->decided = 0;
-  return attempt_until_stable(store, attempt);
+  int status = attempt_until_stable(store, attempt);
+  /* One that fails half way leaves the tail short, so the next reader has to do it again. */
+  store->is_loaded = status == COPPICE_OK;
+  return status;
 }
 
 static int follow(Store *store, uint64_t until) {
@@ -165,10 +168,12 @@ static int follow(Store *store, uint64_t until) {
 }
 
 int store_follow(Store *store, uint64_t until) {
+  if (!store->is_loaded) return store_recover(store);
   return store->leased ? COPPICE_OK : follow(store, until);
 }
 
 int store_follow_notice(Store *store) {
+  if (!store->is_loaded) return store_recover(store);
   if (store->leased) return COPPICE_OK;
   Notice notice;
   TRY(header_read_notice(&store->log.header, &notice));
@@ -189,7 +194,7 @@ static int last_record_stands(Store *store, bool *stands) {
 int store_catch_up(Store *store) {
   Log *log = &store->log;
   bool stands = false;
-  if (!log->flush_failed) {
+  if (!log->flush_failed && store->is_loaded) {
     TRY(follow(store, END_OF_LOG));
     TRY(last_record_stands(store, &stands));
   }

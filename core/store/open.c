@@ -127,7 +127,6 @@ static int load_store(Store *store, const coppice_open_options *options) {
   }
   store_lock(store);
   int status = store->is_loaded ? COPPICE_OK : store_recover(store);
-  store->is_loaded = status == COPPICE_OK;
   store_unlock(store);
   return status;
 }
