@@ -82,14 +82,36 @@ TCL
   rm "$COPPICE_VFS_REPORT"
 }
 
-run_tcl_file() {
-  local name
-  name=$(basename "$1" .test)
-  enter_scratch "$name"
-  grep -qE "^$name +SKIP\$" "$support/exclusions.txt" && echo skipped >"$COPPICE_VFS_REPORT" && return
-  timeout "$file_limit_seconds" "$work/programs/testfixture" "$support/run_file.tcl" "$1" \
-    >"$work/results/$name.log" 2>&1 </dev/null || true
+# Runs a program with a time limit. Root gives up its right to ignore permissions, which some
+# tests rely on.
+limited() {
+  local plain_user=()
+  [[ $(id -u) != 0 ]] || plain_user=(setpriv '--bounding-set=-dac_override,-dac_read_search' --inh-caps=-all)
+  timeout "$file_limit_seconds" "${plain_user[@]}" "$@" </dev/null
+}
+
+# run_fixture NAME FILE
+run_fixture() {
+  enter_scratch "$1"
+  limited "$work/programs/testfixture" "$support/run_file.tcl" "$2" >"$work/results/$1.log" 2>&1 || true
   rm -f "$COPPICE_VFS_REPORT".*
+}
+
+# A file with failures runs once more without Coppice, to tell those that fail anyway.
+run_tcl_file() {
+  local name report
+  name=$(basename "$1" .test)
+  report=$work/results/$name.report
+  if grep -qx "$name SKIP" "$support/exclusions.txt"; then
+    echo skipped >"$report"
+    return
+  fi
+  run_fixture "$name" "$1"
+  grep -q ^failed "$report" || return 0
+  (unset COPPICE_EXTENSION && run_fixture plain "$1")
+  { sed -n 's/^failed/fails_anyway/p' "$work/results/plain.report" && cat "$report"; } >"$report.new"
+  mv "$report.new" "$report"
+  rm "$work"/results/plain.*
 }
 
 run_mptest() {
@@ -98,7 +120,7 @@ run_mptest() {
     for mode in DELETE WAL PERSIST TRUNCATE; do
       enter_scratch "mptest-$script-$mode"
       log=${COPPICE_VFS_REPORT%.report}.log
-      timeout "$file_limit_seconds" "$work/programs/mptester" mptest.db \
+      limited "$work/programs/mptester" mptest.db \
         "$sqlite/mptest/$script.test" --repeat 3 --journalmode "$mode" >"$log" 2>&1 ||
         echo "failed script" >>"$COPPICE_VFS_REPORT"
       sed -n 's/^Summary: .* out of \([0-9]*\) tests/ran \1/p' "$log" >>"$COPPICE_VFS_REPORT"

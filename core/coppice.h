@@ -108,6 +108,9 @@ COPPICE_API int coppice_is_read_only(const coppice_db *db);
 /* Whether a write transaction is open on this store, in any process. */
 COPPICE_API int coppice_has_writer(coppice_db *db);
 
+/* Makes the COPPICE_BUFFERED commits so far durable. It takes no lock. */
+COPPICE_API int coppice_flush(coppice_db *db);
+
 /* ---- Transactions -------------------------------------------------------------------------- */
 
 /* Names one commit of one store, for a host that decides commits: see coppice_prepare. */

@@ -7,7 +7,7 @@
 namespace eval suite {
   variable written ;# for each channel open for writing: {path plain_copy}
   variable copies 0
-  foreach command {open close hexio_read hexio_write exit} { rename ::$command real_$command }
+  foreach command {open close hexio_read hexio_write md5file exit} { rename ::$command real_$command }
 }
 
 proc suite::report {line} {
@@ -47,10 +47,11 @@ proc suite::plain_copy {path} {
   return $copy
 }
 
-# Puts the bytes back. A plain database that a test has made by itself becomes a store.
+# Puts the bytes back. A database file that a test has made by itself becomes a store.
 proc suite::write_back {path copy} {
   if {$copy eq $path} {
-    if {![starts_with $path "sqlite format 3"]} return
+    if {![info exists ::env(COPPICE_EXTENSION)] || [is_store $path]} return
+    if {![regexp {\.db\d*$} $path] && ![starts_with $path "sqlite format 3"]} return
     set copy $::env(COPPICE_VFS_REPORT).new
     file rename -force $path $copy
   }
@@ -58,12 +59,14 @@ proc suite::write_back {path copy} {
   file delete $copy
 }
 
-proc hexio_read {path args} {
-  set copy [suite::plain_copy $path]
-  set result [suite::real_hexio_read $copy {*}$args]
+proc suite::read_with {command path args} {
+  set copy [plain_copy $path]
+  set result [$command $copy {*}$args]
   if {$copy ne $path} { file delete $copy }
   return $result
 }
+interp alias {} hexio_read {} suite::read_with ::suite::real_hexio_read
+interp alias {} md5file {} suite::read_with ::suite::real_md5file
 
 proc hexio_write {path args} {
   set copy [suite::plain_copy $path]
@@ -122,6 +125,10 @@ proc suite::run {path} {
     puts "\n! line-$number: $message"
     incr_ntest
     fail_test line-$number
+  }
+  # A file for another platform returns before it has loaded the harness.
+  if {![info exists ::tester_tcl_has_run]} {
+    uplevel #0 {source [set testdir [file dirname $argv0]]/tester.tcl}
   }
   finalize_testing
 }

@@ -26,7 +26,12 @@ FNR == 1 { file = name_of(FILENAME) }
 $1 == "skipped" { skipped[file] = 1 }
 $1 == "opened" { through[file] += $2; past[file] += $3 }
 $1 == "ran" { finished[file] = 1; ran[file ~ /^mptest-/] += $2 }
-$1 == "failed" { if (is_excluded(file, $2)) excluded++; else fail(file, $2) }
+$1 == "fails_anyway" { fails_anyway[file, $2] = 1 }
+$1 == "failed" {
+  if ((file, $2) in fails_anyway) anyway++
+  else if (is_excluded(file, $2)) excluded++
+  else fail(file, $2)
+}
 
 function name_of(path) {
   sub(/.*\//, "", path)
@@ -47,6 +52,9 @@ END {
   }
   printf "%d files ran and opened %d databases through the VFS; %d files are excluded whole.\n", files, opened, skipped_files
   if (bypassing) print "These also opened a database with SQLite's own VFS:" bypassing
-  printf "%d cases ran (%d of TCL, %d of mptest): %d passed, %d are excluded, %d failed.\n", ran[0] + ran[1], ran[0], ran[1], ran[0] + ran[1] - excluded - failed_cases, excluded, failed_cases
+  total = ran[0] + ran[1]
+  printf "%d cases ran, %d of TCL and %d of mptest.\n", total, ran[0], ran[1]
+  printf "%d passed, %d are excluded, %d fail without Coppice too, %d failed.\n",
+    total - excluded - anyway - failed_cases, excluded, anyway, failed_cases
   exit (failed > 0)
 }

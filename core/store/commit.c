@@ -225,6 +225,10 @@ int coppice_commit(coppice_txn *txn, coppice_durability durability) {
   return status;
 }
 
+int coppice_flush(coppice_db *db) {
+  return db->read_only || db->store->orphaned ? COPPICE_OK : log_flush(&db->store->log);
+}
+
 int coppice_prepare(coppice_txn *txn, coppice_durability durability, coppice_token *token) {
   TRY(writer_require(txn));
   Store *store = txn->store;

@@ -99,6 +99,50 @@ static void asking_for_wal_keeps_the_file_openable(void **state) {
   }
 }
 
+static int64_t count_flushes(sqlite3 *db, const char *sql) {
+  static const char flushes[] = "SELECT value FROM coppice_stats WHERE name = 'flushes'";
+  int64_t before = scratch_number(db, flushes);
+  scratch_run(db, "%s", sql);
+  return scratch_number(db, flushes) - before;
+}
+
+static void a_commit_flushes_once_unless_sqlite_would_not_flush(void **state) {
+  (void)state;
+  static const struct {
+    const char *pragmas, *answer;
+    int flushes;
+  } cases[] = {
+      {"", "", 1},
+      {"PRAGMA synchronous=OFF", "", 0},
+      {"PRAGMA synchronous=NORMAL", "", 1},
+      {"PRAGMA journal_mode=WAL; PRAGMA journal_mode", "wal wal", 0},
+      {"PRAGMA synchronous=FULL", "", 1},
+      {"PRAGMA synchronous=1; PRAGMA journal_mode=OFF; PRAGMA journal_mode=WAL", "off off", 1},
+  };
+  sqlite3 *db = scratch_open(SCRATCH_VFS);
+  scratch_run(db, "CREATE TABLE t(x); CREATE VIRTUAL TABLE kv USING coppice");
+  for (size_t i = 0; i < sizeof cases / sizeof *cases; i++) {
+    assert_rows(db, cases[i].pragmas, cases[i].answer);
+    assert_int_equal(count_flushes(db, "INSERT INTO t VALUES(1)"), cases[i].flushes);
+    assert_int_equal(count_flushes(db, "REPLACE INTO kv VALUES(1, 1)"), cases[i].flushes);
+    assert_int_equal(count_flushes(db, "BEGIN; DELETE FROM t; DELETE FROM kv; COMMIT"),
+                     cases[i].flushes);
+    assert_int_equal(count_flushes(db, "BEGIN; INSERT INTO t VALUES(1); ROLLBACK"), 0);
+  }
+  assert_int_equal(count_flushes(db, "PRAGMA wal_checkpoint"), 1);
+  scratch_close(db);
+}
+
+static void a_file_that_was_moved_away_is_not_written(void **state) {
+  (void)state;
+  sqlite3 *db = scratch_open(SCRATCH_VFS);
+  scratch_run(db, "%s", FILL);
+  assert_int_equal(rename("app.db", "moved.db"), 0);
+  assert_refused(db, "DELETE FROM t", "readonly");
+  assert_rows(db, SUMS, FILLED);
+  scratch_close(db);
+}
+
 static void a_plain_database_is_refused_and_keeps_its_locks(void **state) {
   (void)state;
   sqlite3 *plain = scratch_open("app.db");
@@ -197,6 +241,8 @@ int main(void) {
       SCRATCH_TEST(wal_databases_of_every_page_size_convert_both_ways),
       SCRATCH_TEST(the_backup_api_restores_a_wal_database_of_another_page_size),
       SCRATCH_TEST(asking_for_wal_keeps_the_file_openable),
+      SCRATCH_TEST(a_commit_flushes_once_unless_sqlite_would_not_flush),
+      SCRATCH_TEST(a_file_that_was_moved_away_is_not_written),
       SCRATCH_TEST(a_plain_database_is_refused_and_keeps_its_locks),
       SCRATCH_TEST(other_files_are_refused_and_left_alone),
       SCRATCH_TEST(a_damaged_page_is_an_error_that_the_log_and_check_locate),

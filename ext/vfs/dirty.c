@@ -4,8 +4,11 @@
 #include <stdlib.h>
 #include <string.h>
 
+/* With the smallest pages, the slots must still fit their 16-bit names. */
+enum { DIRTY_MEMORY_BYTES = 16 << 20 };
+
 void dirty_init(DirtyPages *dirty, sqlite3_vfs *system) {
-  *dirty = (DirtyPages){.spool = {.system = system, .memory_bytes = SPOOL_MAX_MEMORY_BYTES}};
+  *dirty = (DirtyPages){.spool = {.system = system, .memory_bytes = DIRTY_MEMORY_BYTES}};
 }
 
 static uint16_t *chain_of(const DirtyPages *dirty, uint32_t page) {

@@ -14,6 +14,7 @@
 #include "vfs/file.h"
 
 #include <string.h>
+#include <sys/stat.h>
 
 #include "vfs/failure.h"
 #include "vfs/journal.h"
@@ -99,7 +100,7 @@ coppice_txn *vfs_transaction(VfsFile *file) {
 }
 
 void vfs_want_flush(VfsFile *file) {
-  file->wants_flush = true;
+  if (!pragmas_defer_flushes(&file->pragmas)) file->wants_flush = true;
 }
 
 void vfs_transaction_ended(VfsFile *file, bool committed) {
@@ -125,7 +126,7 @@ static int file_unlock(sqlite3_file *base, int level) {
 static int lock_shared(VfsFile *file) {
   int rc = begin_snapshot(file);
   /* An exclusive reader keeps its snapshot for good, so as in WAL mode it keeps writers out. */
-  if (rc == SQLITE_OK && file->is_exclusive && !file->is_read_only) {
+  if (rc == SQLITE_OK && file->pragmas.is_exclusive && !file->is_read_only) {
     rc = become_writer(file);
     if (rc != SQLITE_OK) end_snapshot(file);
     if (rc == SQLITE_BUSY_SNAPSHOT) rc = SQLITE_BUSY;
@@ -270,10 +271,10 @@ static int second_phase(VfsFile *file) {
   return rc;
 }
 
-static void watch_pragma(VfsFile *file, const char *name, const char *value) {
-  if (!value || sqlite3_stricmp(name, "locking_mode") != 0) return;
-  if (sqlite3_stricmp(value, "exclusive") == 0) file->is_exclusive = true;
-  if (sqlite3_stricmp(value, "normal") == 0) file->is_exclusive = false;
+/* Whether the path no longer leads to the store, so that a commit would go where nobody looks. */
+static bool has_moved(const VfsFile *file) {
+  struct stat status;
+  return file->store && (stat(file->path, &status) != 0 || status.st_ino != file->inode);
 }
 
 static int file_control(sqlite3_file *base, int operation, void *argument) {
@@ -284,14 +285,18 @@ static int file_control(sqlite3_file *base, int operation, void *argument) {
     case SQLITE_FCNTL_COMMIT_PHASETWO:
       return second_phase(file);
     case SQLITE_FCNTL_PRAGMA:
-      watch_pragma(file, ((char **)argument)[1], ((char **)argument)[2]);
-      return SQLITE_NOTFOUND;
+      return pragmas_watch(&file->pragmas, file->store, argument);
+    case SQLITE_FCNTL_HAS_MOVED:
+      *(int *)argument = has_moved(file);
+      return SQLITE_OK;
     case SQLITE_FCNTL_LOCKSTATE:
       *(int *)argument = file->lock;
       return SQLITE_OK;
     case SQLITE_FCNTL_VFSNAME:
       *(char **)argument = sqlite3_mprintf("%s", VFS_NAME);
       return SQLITE_OK;
+    case SQLITE_FCNTL_TEMPFILENAME:
+      return spool_name_temporary_file(&file->image.dirty.spool, argument);
     case VFS_FCNTL_FILE:
       *(VfsFile **)argument = file;
       return SQLITE_OK;

@@ -2,7 +2,10 @@
 #ifndef COPPICE_EXT_VFS_FILE_H
 #define COPPICE_EXT_VFS_FILE_H
 
+#include <sys/types.h>
+
 #include "vfs/image.h"
+#include "vfs/pragmas.h"
 #include "vfs/vfs.h"
 
 #define VFS_NAME "coppice"
@@ -17,14 +20,15 @@ struct VfsFile {
   /* An empty file stays empty, and is held by the system's VFS, until somebody writes. */
   sqlite3_file *empty_file;
   coppice_db *store;
+  ino_t inode;
   int refusal;           /* why the file cannot be used, as an SQLite code */
   char *refusal_message; /* NULL where the code says enough */
 
   bool is_read_only;
   bool compress;
-  bool is_frozen;    /* as_of or immutable: one snapshot for the life of the handle */
-  bool is_lockless;  /* nolock: SQLite calls neither xLock nor xUnlock */
-  bool is_exclusive; /* as far as PRAGMA locking_mode has been seen */
+  bool is_frozen;   /* as_of or immutable: one snapshot for the life of the handle */
+  bool is_lockless; /* nolock: SQLite calls neither xLock nor xUnlock */
+  Pragmas pragmas;
 
   int lock;
   coppice_txn *txn;

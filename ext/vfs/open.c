@@ -1,6 +1,7 @@
 /* Opens a database file: tells a store from other files, and applies the URI parameters. */
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 
 #include "settings.h"
 #include "vfs/failure.h"
@@ -59,8 +60,11 @@ int vfs_file_connect(VfsFile *file, bool create) {
   coppice_open_options options = {.flags = file->is_read_only ? COPPICE_OPEN_READ_ONLY
                                                               : COPPICE_OPEN_CREATE};
   rc = refuse_status(file, coppice_open(file->path, &options, &file->store));
-  if (rc == SQLITE_OK) close_empty_file(file);
-  return rc;
+  if (rc != SQLITE_OK) return rc;
+  struct stat status;
+  if (stat(file->path, &status) == 0) file->inode = status.st_ino;
+  close_empty_file(file);
+  return SQLITE_OK;
 }
 
 /* ---- URI parameters ------------------------------------------------------------------------ */

@@ -2,6 +2,7 @@
 #include "vfs/spool.h"
 
 #include <stdatomic.h>
+#include <stdbool.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -53,6 +54,21 @@ static int open_overflow(Spool *spool) {
   return SQLITE_IOERR_GETTEMPPATH;
 }
 
+int spool_name_temporary_file(Spool *spool, char **name) {
+  int rc = spool->overflow ? SQLITE_OK : open_overflow(spool);
+  if (rc != SQLITE_OK) return rc;
+  return spool->overflow->pMethods->xFileControl(spool->overflow, SQLITE_FCNTL_TEMPFILENAME, name);
+}
+
+static bool add_chunk(Spool *spool) {
+  if (!spool->chunks) {
+    spool->chunks = malloc(spool->memory_bytes / SPOOL_CHUNK_BYTES * sizeof *spool->chunks);
+  }
+  uint8_t *chunk = spool->chunks ? take_chunk() : NULL;
+  if (chunk) spool->chunks[spool->chunk_count++] = chunk;
+  return chunk != NULL;
+}
+
 /* How much of a transfer falls in the chunk where it starts. */
 static size_t chunk_share(size_t size, uint64_t offset) {
   size_t room = SPOOL_CHUNK_BYTES - (size_t)(offset % SPOOL_CHUNK_BYTES);
@@ -63,9 +79,8 @@ int spool_write(Spool *spool, const void *data, size_t size, uint64_t offset) {
   const uint8_t *from = data;
   while (size > 0 && offset < spool->memory_bytes) {
     size_t index = (size_t)(offset / SPOOL_CHUNK_BYTES);
-    for (; spool->chunk_count <= index; spool->chunk_count++) {
-      spool->chunks[spool->chunk_count] = take_chunk();
-      if (!spool->chunks[spool->chunk_count]) return SQLITE_IOERR_NOMEM;
+    while (spool->chunk_count <= index) {
+      if (!add_chunk(spool)) return SQLITE_IOERR_NOMEM;
     }
     size_t share = chunk_share(size, offset);
     memcpy(spool->chunks[index] + offset % SPOOL_CHUNK_BYTES, from, share);
@@ -98,9 +113,8 @@ int spool_read(Spool *spool, void *data, size_t size, uint64_t offset) {
 }
 
 void spool_clear(Spool *spool) {
-  while (spool->chunk_count > 0) {
-    give_chunk(spool->chunks[--spool->chunk_count]);
-    spool->chunks[spool->chunk_count] = NULL;
-  }
+  while (spool->chunk_count > 0) give_chunk(spool->chunks[--spool->chunk_count]);
+  free(spool->chunks);
+  spool->chunks = NULL;
   if (spool->overflow) close_overflow(spool);
 }

@@ -7,18 +7,15 @@
 #include <stddef.h>
 #include <stdint.h>
 
-enum {
-  SPOOL_CHUNK_BYTES = 256 << 10, /* a multiple of every page size */
-  SPOOL_MAX_MEMORY_BYTES = 16 << 20
-};
+enum { SPOOL_CHUNK_BYTES = 256 << 10 }; /* a multiple of every page size */
 
 /* Starts zeroed, but for the first two fields. */
 typedef struct Spool {
   sqlite3_vfs *system; /* makes the temporary file */
   size_t memory_bytes; /* whole chunks */
   sqlite3_file *overflow;
-  size_t chunk_count; /* chunks from here on are NULL */
-  uint8_t *chunks[SPOOL_MAX_MEMORY_BYTES / SPOOL_CHUNK_BYTES];
+  uint8_t **chunks;
+  size_t chunk_count;
 } Spool;
 
 /* Both return an SQLite code. */
@@ -32,6 +29,9 @@ static inline const uint8_t *spool_address(const Spool *spool, size_t offset) {
 
 /* Forgets every byte and gives up the memory and the file. */
 void spool_clear(Spool *spool);
+
+/* Answers SQLITE_FCNTL_TEMPFILENAME, which only an open file of the system can. */
+int spool_name_temporary_file(Spool *spool, char **name);
 
 /* Frees the memory that the process keeps for the next transaction. */
 void spool_release_spares(void);

@@ -23,7 +23,7 @@ VfsFile *vfs_file_of(sqlite3 *db, const char *schema);
  * cannot, as when it is read-only, the answer is NULL. */
 coppice_txn *vfs_transaction(VfsFile *file);
 
-/* Makes the coming commit durable. SQLite asks for that itself only if it wrote a page. */
+/* Makes the coming commit as durable as xSync does. SQLite calls that only if it wrote a page. */
 void vfs_want_flush(VfsFile *file);
 
 /* Call when SQLite has ended a transaction that wrote through vfs_transaction. It matters under
