@@ -87,7 +87,7 @@ static void a_backup_keeps_rowids_and_the_collations_of_the_application(void **s
               "CREATE TABLE t(v); INSERT INTO t VALUES(zeroblob(3e6)), ('a');"
               "DELETE FROM t WHERE rowid = 1; SELECT coppice_backup('small.db');"
               "CREATE INDEX t_v ON t(v COLLATE backwards); SELECT coppice_backup('odd.db')");
-  assert_true(scratch_file_bytes("small.db") < 2000000);
+  assert_true(scratch_size_of("small.db") < 2000000);
   for (int i = 0; i < 2; i++) {
     sqlite3 *copy = open_named(state, i ? "odd.db" : "small.db");
     assert_rows(copy, "SELECT rowid, v FROM t NOT INDEXED; SELECT count(*) FROM kv", "2|a 3000");

@@ -131,14 +131,14 @@ const char *scratch_files(void) {
   return names;
 }
 
-int64_t scratch_file_bytes(const char *path) {
+int64_t scratch_size_of(const char *path) {
   struct stat status;
   assert_int_equal(stat(path, &status), 0);
   return status.st_size;
 }
 
 void scratch_damage(const char *path, const char *text) {
-  size_t size = (size_t)scratch_file_bytes(path);
+  size_t size = (size_t)scratch_size_of(path);
   char *bytes = test_malloc(size);
   FILE *file = fopen(path, "r+b");
   assert_non_null(file);

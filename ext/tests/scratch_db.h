@@ -34,7 +34,7 @@ void scratch_assert_contains(const char *text, const char *words);
 
 /* The names in the folder, sorted, with a space between them. */
 const char *scratch_files(void);
-int64_t scratch_file_bytes(const char *path);
+int64_t scratch_size_of(const char *path);
 
 /* Changes one bit of the first place in the file where `text` stands. */
 void scratch_damage(const char *path, const char *text);

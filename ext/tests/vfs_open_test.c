@@ -56,7 +56,7 @@ static void wal_databases_of_every_page_size_convert_both_ways(void **state) {
     scratch_run(db, "VACUUM INTO 'file:back.db?vfs=unix'");
     scratch_close(db);
     assert_filled("back.db");
-    assert_true(scratch_file_bytes("app.db") < scratch_file_bytes("back.db") / 2);
+    assert_true(scratch_size_of("app.db") < scratch_size_of("back.db") / 2);
     assert_int_equal(unlink("app.db") | unlink("back.db"), 0);
   }
 }
@@ -164,7 +164,7 @@ static void other_files_are_refused_and_left_alone(void **state) {
   FILE *file = fopen("notes.txt", "w");
   assert_int_equal(fputs("some notes", file) < 0 || fclose(file), 0);
   assert_refused(db, "ATTACH 'file:notes.txt?vfs=coppice' AS x", "not a database");
-  assert_int_equal(scratch_file_bytes("notes.txt"), 10);
+  assert_int_equal(scratch_size_of("notes.txt"), 10);
   assert_refused(db, "ATTACH 'file:host.db-coppice?vfs=coppice' AS x", "not a database");
   scratch_assert_contains(scratch_log(), "holds no database");
   assert_rows(db, "SELECT * FROM kv", "1|2");

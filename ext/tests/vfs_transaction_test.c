@@ -43,7 +43,7 @@ static void a_reader_of_an_empty_file_cannot_write_over_a_newer_commit(void **st
   (void)state;
   sqlite3 *reader = scratch_open(SCRATCH_VFS);
   assert_rows(reader, "BEGIN; SELECT count(*) FROM sqlite_schema", "0");
-  assert_int_equal(scratch_file_bytes("app.db"), 0);
+  assert_int_equal(scratch_size_of("app.db"), 0);
   scratch_close(open_with_schema());
   assert_refused(reader, "CREATE TABLE late(x)", "locked");
   scratch_run(reader, "ROLLBACK");
