@@ -111,6 +111,7 @@ static int replay_to_end(Store *store, bool search_for_damage) {
   if (notice.durable > end) return damaged_tail(store);
   store->durable = max_u64(store->durable, notice.durable);
   if (!search_for_damage) return COPPICE_OK;
+  store->was_left_open = notice.end != end && end > store->active.start;
   bool was_durable = false;
   TRY(log_was_durable_beyond(log, end, notice.end != end, &was_durable));
   if (!was_durable) return COPPICE_OK;

@@ -80,6 +80,7 @@ typedef struct Store {
   bool writing;      /* a thread has the writer lock, or is asking the system for it */
   bool holds_writer, leased;
   bool has_written, has_host;
+  bool was_left_open; /* when it was recovered; its host may not have flushed what it holds */
   Pins pins;
   Upkeep upkeep;
 } Store;

@@ -92,6 +92,20 @@ static int repeat_upkeep(Store *store) {
   return status;
 }
 
+/* A host that was killed before its flush could lose more than its last commit to a power cut. */
+static int flush_recovered_host(coppice_txn *txn) {
+  Store *store = txn->store;
+  store_lock(store);
+  bool is_in_doubt = store->was_left_open && txn->has_token && txn->token.host_flushed;
+  store_unlock(store);
+  if (!is_in_doubt) return COPPICE_OK;
+  TRY(db_flush_host(txn->db));
+  store_lock(store);
+  store->was_left_open = false;
+  store_unlock(store);
+  return COPPICE_OK;
+}
+
 int writer_get_ready(coppice_txn *txn) {
   Store *store = txn->store;
   Writer *writer = store->writer;
@@ -99,6 +113,7 @@ int writer_get_ready(coppice_txn *txn) {
   int earlier = upkeep_take_error(store);
   if (earlier != COPPICE_FULL) TRY(earlier);
   TRY(recover_if_failed(txn));
+  TRY(flush_recovered_host(txn));
   TRY(store_anchor_checkpoint(txn->db));
   /* There may be room by now. */
   if (earlier == COPPICE_FULL) TRY(repeat_upkeep(store));
