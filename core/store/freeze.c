@@ -37,8 +37,6 @@ int store_freeze(coppice_db *db) {
   if (status == COPPICE_OK) {
     /* The next commit must still cancel a refused one, for whoever replays across this point. */
     fresh.last_record = active->last_record;
-    /* Rolled-back rows fill a tail too. No checkpoint would ever pass one that has nothing else. */
-    if (active->end == active->start) tail_free(active);
     store->frozen = *active;
     *active = fresh;
     store->decided = fresh.last_record;
