@@ -120,6 +120,7 @@ static Link *new_link(sqlite3 *db, const char *schema, sqlite3_file *file) {
                  .epoch = 1};
   bool has_sidecar = !link->vfs && !is_in_memory(db, schema, path);
   if (has_sidecar) link->store_path = sqlite3_mprintf("%s" HOST_STORE_SUFFIX, path);
+  if (has_sidecar) sqlite3_file_control(db, schema, SQLITE_FCNTL_VFS_POINTER, &link->host_vfs);
   if (link->schema && link->host_path && (link->store_path || !has_sidecar)) return link;
   drop_reference(link);
   return NULL;

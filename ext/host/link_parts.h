@@ -29,6 +29,7 @@ struct Link {
   char *schema;
   sqlite3_file *host_file;
   char *host_path;
+  sqlite3_vfs *host_vfs; /* set if there is a `store_path` */
   char *store_path; /* NULL if the store is anonymous or under the VFS */
   VfsFile *vfs;
 

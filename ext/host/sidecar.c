@@ -1,10 +1,8 @@
 /* Opens the store that lies beside a plain database, or an anonymous one, and starts its
  * transactions from the host's token. Only a write that no table depends on ever makes a file. */
-#include <errno.h>
-#include <fcntl.h>
 #include <limits.h>
+#include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
 #include "host/link_parts.h"
 
@@ -24,29 +22,45 @@ static Path beside_host(const Link *link, const char *suffix) {
   return path;
 }
 
+/* Opens a file beside the host and flushes it. The VFS treats it as a super-journal: it takes no
+ * lock, and flushes the folder too if it may have made the file. */
+static int flush_beside_host(const Link *link, const char *suffix, int flags) {
+  sqlite3_vfs *vfs = link->host_vfs;
+  sqlite3_filename name = sqlite3_create_filename(beside_host(link, suffix).text, "", "", 0, NULL);
+  sqlite3_file *file = calloc(1, (size_t)vfs->szOsFile);
+  int code = name && file ? SQLITE_OK : SQLITE_NOMEM;
+  flags |= SQLITE_OPEN_SUPER_JOURNAL | SQLITE_OPEN_READWRITE;
+  if (code == SQLITE_OK) code = vfs->xOpen(vfs, name, file, flags, NULL);
+  if (code == SQLITE_OK && link->synchronous != SYNCHRONOUS_OFF) {
+    code = file->pMethods->xSync(file, SQLITE_SYNC_NORMAL);
+  }
+  if (file && file->pMethods) file->pMethods->xClose(file);
+  free(file);
+  sqlite3_free_filename(name);
+  return code;
+}
+
+static bool is_beside_host(const Link *link, const char *suffix) {
+  sqlite3_vfs *vfs = link->host_vfs;
+  int found = 0;
+  /* To SQLITE_ACCESS_EXISTS, an empty file does not exist. */
+  int code = vfs->xAccess(vfs, beside_host(link, suffix).text, SQLITE_ACCESS_READWRITE, &found);
+  return code == SQLITE_OK && found;
+}
+
 /* A store's first commit looks the same whether its host never made it or was deleted since. An
  * empty file marks the time between, so that a crash there does not leave a store that every later
  * CREATE must refuse. If it cannot be made, that refusal is all that is risked. */
 void sidecar_mark_undecided(Link *link) {
   if (!link->store_path || !link->store_is_new) return;
-  int marker =
-      open(beside_host(link, UNDECIDED_SUFFIX).text, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
-  if (marker >= 0) close(marker);
+  (void)flush_beside_host(link, UNDECIDED_SUFFIX, SQLITE_OPEN_CREATE);
   link->may_be_marked = true;
-}
-
-void sidecar_mark_decided(Link *link) {
-  if (link->store_path && link->may_be_marked) unlink(beside_host(link, UNDECIDED_SUFFIX).text);
-  link->store_is_new = link->may_be_marked = false;
 }
 
 /* The store closes after its host does. SQLite keeps no lock on this file for a close to drop. */
 static int flush_closed_host(const Link *link) {
-  int wal = open(beside_host(link, "-wal").text, O_RDONLY | O_CLOEXEC);
-  if (wal < 0) return errno == ENOENT ? COPPICE_OK : COPPICE_IO;
-  int status = fsync(wal) == 0 ? COPPICE_OK : COPPICE_IO;
-  close(wal);
-  return status;
+  if (!is_beside_host(link, "-wal")) return COPPICE_OK;
+  return flush_beside_host(link, "-wal", 0) == SQLITE_OK ? COPPICE_OK : COPPICE_IO;
 }
 
 static int flush_host(void *context) {
@@ -58,6 +72,17 @@ static int flush_host(void *context) {
   if (!journal || !journal->pMethods) return COPPICE_OK;
   int code = journal->pMethods->xSync(journal, SQLITE_SYNC_NORMAL);
   return code == SQLITE_OK ? COPPICE_OK : COPPICE_IO;
+}
+
+/* The mark stays until no power cut can take the host's commit back. That takes a flush of its WAL,
+ * or of the folder from which it deleted its journal. */
+void sidecar_mark_decided(Link *link) {
+  if (link->store_path && link->may_be_marked && is_beside_host(link, UNDECIDED_SUFFIX) &&
+      flush_host(link) == COPPICE_OK &&
+      flush_beside_host(link, UNDECIDED_SUFFIX, SQLITE_OPEN_CREATE) == SQLITE_OK) {
+    (void)link->host_vfs->xDelete(link->host_vfs, beside_host(link, UNDECIDED_SUFFIX).text, 0);
+  }
+  link->store_is_new = link->may_be_marked = false;
 }
 
 static int open_store(Link *link, uint32_t flags) {
@@ -128,7 +153,7 @@ static int begin_in_new_store(Link *link, char **error) {
   int code;
   if (link->store_path && coppice_txn_point(txn).seq > 0 &&
       coppice_next_table(txn, 0, &first) != COPPICE_NOT_FOUND &&
-      access(beside_host(link, UNDECIDED_SUFFIX).text, F_OK) != 0) {
+      !is_beside_host(link, UNDECIDED_SUFFIX)) {
     code = REFUSE(error, SQLITE_CANTOPEN,
                   "coppice: \"%s\" holds rows that database \"%s\" does not know. Remove that "
                   "file, or recover them with coppice_salvage()",
