@@ -42,9 +42,11 @@ include core/lsm/local.am
 include core/rows/local.am
 include core/wbtree/local.am
 include core/tests/local.am
+include core/tests/trials.am
 include ext/local.am
 include ext/vfs/local.am
 include ext/functions/local.am
+include ext/tests/trials.am
 include sql-tests/local.am
 
 AM_CPPFLAGS = -include config.h -I$(srcdir)/core -I$(srcdir)/ext

@@ -1,0 +1,55 @@
+/* Fails the Nth call of each kind, through coppice.h. Each plan tries an even spread of N that
+ * depends on the seed; COPPICE_ROUNDS makes it denser, up to every N. */
+#include "tests/trial.h"
+
+static size_t fail_plans(SimCall call, SimFault fault, unsigned threads) {
+  size_t reported = 0;
+  for (size_t number = 0; number < STORE_PLANS; number++) {
+    Plan plan = store_plan(number, 80, 12);
+    plan.threads = threads;
+    reported += trial_faults(&plan, call, fault, 6 * model_setting("COPPICE_ROUNDS", 1));
+  }
+  return reported;
+}
+
+static void test_failing(void **state) {
+  SimCall call = *(const SimCall *)*state;
+  assert_true(fail_plans(call, FAULT_ONCE, 0) > 0);
+  assert_true(fail_plans(call, FAULT_FOR_GOOD, 0) > 0);
+}
+
+static void test_full_disk(void **state) {
+  (void)state;
+  assert_true(fail_plans(SIM_WRITE, FAULT_FULL_DISK, 0) > 0);
+}
+
+static void test_writers_do_the_work_of_threads_that_fail_to_start(void **state) {
+  (void)state;
+  assert_int_equal(fail_plans(SIM_THREAD, FAULT_ONCE, 2), 0);
+  assert_int_equal(fail_plans(SIM_THREAD, FAULT_FOR_GOOD, 2), 0);
+}
+
+static void test_failures_beside_background_work(void **state) {
+  (void)state;
+  assert_true(fail_plans(SIM_WRITE, FAULT_FOR_GOOD, 2) > 0);
+}
+
+#define failing(name, call)                                      \
+  {                                                              \
+    "test_failing_" name, test_failing, NULL, NULL, &(SimCall) { \
+      call                                                       \
+    }                                                            \
+  }
+
+int main(void) {
+  const struct CMUnitTest tests[] = {
+      failing("allocations", SIM_ALLOCATE),
+      failing("reads", SIM_READ),
+      failing("writes", SIM_WRITE),
+      failing("flushes", SIM_FLUSH),
+      failing("other_calls", SIM_OTHER),
+      cmocka_unit_test(test_full_disk),
+      cmocka_unit_test(test_writers_do_the_work_of_threads_that_fail_to_start),
+      cmocka_unit_test(test_failures_beside_background_work)};
+  return cmocka_run_group_tests(tests, NULL, NULL);
+}

@@ -1,0 +1,383 @@
+/* The table of OS calls over the simulated disk, and the failures that it injects. */
+#include <errno.h>
+#include <sched.h>
+#include <stdlib.h>
+
+#include "tests/sim_parts.h"
+#include "util/memory.h"
+
+enum { DESCRIPTORS_MAX = 64, LOCKS_MAX = 256, TICK_US = 100 };
+
+typedef struct Descriptor {
+  SimFile *file;
+  unsigned process;
+  bool can_write;
+  bool has_lost_writes; /* which its next flush reports, as on Linux */
+} Descriptor;
+
+typedef struct Lock {
+  int descriptor;
+  bool exclusive;
+  uint64_t first, end;
+} Lock;
+
+typedef struct Machine {
+  SimDisk *disk;
+  uint64_t random;
+  Descriptor descriptors[DESCRIPTORS_MAX];
+  Lock locks[LOCKS_MAX];
+  size_t lock_count;
+  uint64_t counts[SIM_CALL_KINDS];
+  SimCall failing_call;
+  uint64_t failing_at; /* 0: never */
+  SimFault fault;
+} Machine;
+
+const char *const sim_call_names[SIM_CALL_KINDS] = {"allocation", "read",         "write",
+                                                    "flush",      "thread start", "other call"};
+SimControls sim;
+static Machine machine;
+static _Thread_local bool is_shielded;
+static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
+
+static bool has_failed(void) {
+  return machine.failing_at && machine.counts[machine.failing_call] >= machine.failing_at;
+}
+
+/* Takes the mutex. Returns the error number that this call is to fail with, or 0. */
+static int enter(SimCall call) {
+  pthread_mutex_lock(&mutex);
+  bool can_be_interrupted = call == SIM_READ || call == SIM_WRITE || call == SIM_FLUSH;
+  if (sim.choppy && can_be_interrupted && draw_below(&machine.random, 4) == 0) return EINTR;
+  if (is_shielded) return 0;
+  machine.counts[call]++;
+  if (call != machine.failing_call || !has_failed() || machine.fault == FAULT_FULL_DISK) return 0;
+  return machine.fault == FAULT_FOR_GOOD || machine.counts[call] == machine.failing_at ? EIO : 0;
+}
+
+static int leave(int error, size_t result) {
+  pthread_mutex_unlock(&mutex);
+  errno = error;
+  return error ? -1 : (int)result;
+}
+
+static bool allocation_fails(void) {
+  return leave(enter(SIM_ALLOCATE), 0) < 0;
+}
+
+static SimFile *file_of(int descriptor) {
+  if (descriptor < 0 || !machine.descriptors[descriptor].file) abort();
+  return machine.descriptors[descriptor].file;
+}
+
+static void announce_change(void) {
+  if (sim.at_change) sim.at_change(sim.context);
+}
+
+static int open_file(const char *path, int flags, mode_t mode) {
+  (void)mode;
+  int error = enter(SIM_OTHER);
+  SimFile *file = sim_file_find(machine.disk, path);
+  if (!error && file && flags & O_EXCL) error = EEXIST;
+  if (!error && !file && !(flags & O_CREAT)) error = ENOENT;
+  if (error) return leave(error, 0);
+  if (!file) file = sim_file_create(machine.disk, path);
+  size_t descriptor = 0;
+  while (machine.descriptors[descriptor].file) {
+    if (++descriptor == DESCRIPTORS_MAX) abort();
+  }
+  machine.descriptors[descriptor] = (Descriptor){file, sim.process, (flags & O_RDWR) != 0, false};
+  file->opened++;
+  return leave(0, descriptor);
+}
+
+static int open_anonymous(void) {
+  return open_file("", O_RDWR | O_CREAT, 0);
+}
+
+static void add_lock(Lock lock) {
+  if (machine.lock_count == LOCKS_MAX) abort();
+  if (lock.first < lock.end) machine.locks[machine.lock_count++] = lock;
+}
+
+static void unlock(int descriptor, uint64_t first, uint64_t end) {
+  for (size_t i = machine.lock_count; i-- > 0;) {
+    Lock held = machine.locks[i];
+    if (held.descriptor != descriptor || held.end <= first || held.first >= end) continue;
+    machine.locks[i] = machine.locks[--machine.lock_count];
+    add_lock((Lock){descriptor, held.exclusive, held.first, first});
+    add_lock((Lock){descriptor, held.exclusive, end, held.end});
+  }
+}
+
+static void close_file(int descriptor) {
+  pthread_mutex_lock(&mutex);
+  unlock(descriptor, 0, UINT64_MAX);
+  file_of(descriptor)->opened--;
+  machine.descriptors[descriptor].file = NULL;
+  sim_disk_sweep(machine.disk);
+  pthread_mutex_unlock(&mutex);
+}
+
+static int describe(const SimFile *file, unsigned process, struct stat *facts) {
+  if (!file) return ENOENT;
+  *facts = (struct stat){.st_dev = process,
+                         .st_ino = file->inode,
+                         .st_mode = S_IFREG | 0644,
+                         .st_nlink = file->is_listed,
+                         .st_size = (off_t)file->visible.size};
+  return 0;
+}
+
+static int stat_file(int descriptor, struct stat *facts) {
+  int error = enter(SIM_OTHER);
+  unsigned process = machine.descriptors[descriptor].process;
+  return leave(error ? error : describe(file_of(descriptor), process, facts), 0);
+}
+
+static int stat_path(const char *path, struct stat *facts) {
+  int error = enter(SIM_OTHER);
+  return leave(error ? error : describe(sim_file_find(machine.disk, path), sim.process, facts), 0);
+}
+
+static void copy_permissions(int descriptor, const struct stat *model) {
+  (void)descriptor, (void)model;
+}
+
+static int unlink_file(const char *path) {
+  int error = enter(SIM_OTHER);
+  SimFile *file = sim_file_find(machine.disk, path);
+  if (error || !file) return leave(error ? error : ENOENT, 0);
+  file->is_listed = false;
+  sim_disk_sweep(machine.disk);
+  announce_change();
+  return leave(0, 0);
+}
+
+static size_t chop(size_t size) {
+  bool chops = sim.choppy && size > 0 && draw_below(&machine.random, 2);
+  return chops ? 1 + draw_below(&machine.random, size) : size;
+}
+
+static ssize_t read_file(int descriptor, void *data, size_t size, off_t offset) {
+  int error = enter(SIM_READ);
+  const SimBytes *bytes = &file_of(descriptor)->visible;
+  if (error || (size_t)offset >= bytes->size) return leave(error, 0);
+  size = chop(min_size(size, bytes->size - (size_t)offset));
+  memcpy(data, bytes->data + offset, size);
+  return leave(0, size);
+}
+
+static size_t largest_size(const SimFile *file) {
+  bool is_full = machine.fault == FAULT_FULL_DISK && has_failed() && !is_shielded;
+  return is_full ? file->visible.size : INT32_MAX;
+}
+
+/* A write that fails may have been carried out in part, or even in full. */
+static ssize_t write_file(int descriptor, const void *data, size_t size, off_t offset) {
+  int error = enter(SIM_WRITE);
+  SimFile *file = file_of(descriptor);
+  if (!machine.descriptors[descriptor].can_write) return leave(EBADF, 0);
+  if (error == EINTR || size == 0) return leave(error, 0);
+  if ((size_t)offset >= largest_size(file)) return leave(ENOSPC, 0);
+  size = chop(min_size(size, largest_size(file) - (size_t)offset));
+  const size_t parts[] = {0, size, error ? draw_below(&machine.random, size) / 512 * 512 : 0};
+  if (error) size = parts[draw_below(&machine.random, 3)];
+  if (size) sim_file_write(file, (size_t)offset, slice_of(data, size));
+  announce_change();
+  return leave(error, size);
+}
+
+static int truncate_file(int descriptor, off_t size) {
+  int error = enter(SIM_WRITE);
+  SimFile *file = file_of(descriptor);
+  if (!machine.descriptors[descriptor].can_write) error = EINVAL;
+  if (!error && (size_t)size > largest_size(file)) error = ENOSPC;
+  if (error) return leave(error, 0);
+  sim_file_resize(file, (size_t)size);
+  announce_change();
+  return leave(0, 0);
+}
+
+static int flush_file(int descriptor) {
+  int error = enter(SIM_FLUSH);
+  announce_change();
+  if (error == EINTR) return leave(error, 0);
+  SimFile *file = file_of(descriptor);
+  if (error) sim_file_lose_writes(machine.disk, file, &machine.random);
+  sim_file_flush(file);
+  for (size_t i = 0; error && i < DESCRIPTORS_MAX; i++) {
+    machine.descriptors[i].has_lost_writes |= machine.descriptors[i].file == file;
+  }
+  bool *has_lost_writes = &machine.descriptors[descriptor].has_lost_writes;
+  error = *has_lost_writes ? EIO : 0;
+  *has_lost_writes = false;
+  return leave(error, 0);
+}
+
+static int flush_folder(const char *folder) {
+  (void)folder;
+  int error = enter(SIM_FLUSH);
+  announce_change();
+  for (size_t i = 0; !error && i < SIM_FILES_MAX; i++) {
+    machine.disk->files[i].is_listed_durably = machine.disk->files[i].is_listed;
+  }
+  sim_disk_sweep(machine.disk);
+  return leave(error, 0);
+}
+
+static void start_writeback(int descriptor, off_t offset, off_t size) {
+  (void)descriptor, (void)offset, (void)size;
+}
+
+static void drop_cache(int descriptor) {
+  pthread_mutex_lock(&mutex);
+  sim_file_drop_cache(file_of(descriptor));
+  pthread_mutex_unlock(&mutex);
+}
+
+static void *map_file(int descriptor, size_t size) {
+  bool fails = leave(enter(SIM_OTHER), 0) < 0;
+  return fails || size > SIM_MAPPED_BYTES ? NULL : file_of(descriptor)->mapped;
+}
+
+static void unmap_file(void *start, size_t size) {
+  (void)start, (void)size;
+}
+
+static Lock lock_for(int descriptor, const struct flock *range) {
+  uint64_t first = (uint64_t)range->l_start;
+  return (Lock){descriptor, range->l_type == F_WRLCK, first, first + (uint64_t)range->l_len};
+}
+
+static bool conflicts(Lock wanted) {
+  for (const Lock *held = machine.locks; held < machine.locks + machine.lock_count; held++) {
+    if (held->descriptor != wanted.descriptor && (held->exclusive || wanted.exclusive) &&
+        file_of(held->descriptor) == file_of(wanted.descriptor) && held->first < wanted.end &&
+        wanted.first < held->end) {
+      return true;
+    }
+  }
+  return false;
+}
+
+/* Giving up a whole lock takes no resource, so it never fails. */
+static int set_lock(int descriptor, struct flock *range) {
+  int error = enter(SIM_OTHER);
+  Lock wanted = lock_for(descriptor, range);
+  bool takes = range->l_type != F_UNLCK;
+  if (wanted.exclusive && !machine.descriptors[descriptor].can_write) error = EBADF;
+  if (takes && (error || conflicts(wanted))) return leave(error ? error : EAGAIN, 0);
+  unlock(descriptor, wanted.first, wanted.end);
+  if (takes) add_lock(wanted);
+  return leave(0, 0);
+}
+
+static int get_lock(int descriptor, struct flock *range) {
+  int error = enter(SIM_OTHER);
+  if (!error && !conflicts(lock_for(descriptor, range))) range->l_type = F_UNLCK;
+  return leave(error, 0);
+}
+
+static int start_thread(pthread_t *thread, void *(*run)(void *), void *argument) {
+  if (leave(enter(SIM_THREAD), 0) < 0) return EAGAIN;
+  return os_system_calls.start_thread(thread, run, argument);
+}
+
+static uint64_t pass_time(uint64_t microseconds) {
+  pthread_mutex_lock(&mutex);
+  uint64_t now_us = machine.disk->time_us += microseconds;
+  pthread_mutex_unlock(&mutex);
+  return now_us;
+}
+
+static void sleep_us(uint64_t microseconds) {
+  (void)pass_time(microseconds);
+  (void)sched_yield();
+}
+
+static uint64_t clock_us(clockid_t clock) {
+  (void)clock;
+  return pass_time(TICK_US);
+}
+
+static int fill_at_random(void *data, size_t size) {
+  int error = enter(SIM_OTHER);
+  for (size_t i = 0; i < size; i++) ((uint8_t *)data)[i] = (uint8_t)draw(&machine.random);
+  return leave(error, 0);
+}
+
+static uint64_t boot_id(void) {
+  return machine.disk->boot_id;
+}
+
+static const OsCalls simulated_calls = {
+    .open = open_file,
+    .open_anonymous = open_anonymous,
+    .close = close_file,
+    .stat = stat_file,
+    .stat_path = stat_path,
+    .copy_permissions = copy_permissions,
+    .unlink = unlink_file,
+    .read = read_file,
+    .read_cached = read_file,
+    .write = write_file,
+    .flush = flush_file,
+    .flush_folder = flush_folder,
+    .truncate = truncate_file,
+    .start_writeback = start_writeback,
+    .drop_cache = drop_cache,
+    .map = map_file,
+    .unmap = unmap_file,
+    .set_lock = set_lock,
+    .get_lock = get_lock,
+    .start_thread = start_thread,
+    .sleep_us = sleep_us,
+    .clock_us = clock_us,
+    .random = fill_at_random,
+    .boot_id = boot_id,
+};
+
+void sim_start(SimDisk *disk, uint64_t seed) {
+  /* A store that a failed test left open is not to be taken for one on this disk. */
+  static unsigned starts;
+  machine = (Machine){.disk = disk, .random = seed};
+  sim = (SimControls){.process = ++starts << 8};
+  os_calls = &simulated_calls;
+  memory_should_fail = allocation_fails;
+}
+
+size_t sim_stop(void) {
+  os_calls = &os_system_calls;
+  memory_should_fail = NULL;
+  size_t left_open = 0;
+  for (size_t i = 0; i < DESCRIPTORS_MAX; i++) left_open += machine.descriptors[i].file != NULL;
+  return left_open;
+}
+
+void sim_fail(SimCall call, uint64_t nth, SimFault fault) {
+  pthread_mutex_lock(&mutex);
+  machine.failing_call = call;
+  machine.failing_at = machine.counts[call] + nth;
+  machine.fault = fault;
+  pthread_mutex_unlock(&mutex);
+}
+
+void sim_shield(bool shielded) {
+  is_shielded = shielded;
+}
+
+bool sim_heal(void) {
+  pthread_mutex_lock(&mutex);
+  bool failed = has_failed();
+  machine.failing_at = 0;
+  pthread_mutex_unlock(&mutex);
+  return failed;
+}
+
+uint64_t sim_count(SimCall call) {
+  pthread_mutex_lock(&mutex);
+  uint64_t count = machine.counts[call];
+  pthread_mutex_unlock(&mutex);
+  return count;
+}

@@ -1,0 +1,249 @@
+/* The simulated disk's files, and what a power cut does to them. */
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "tests/sim_parts.h"
+
+enum { SECTOR_BYTES = 512 };
+
+typedef enum Fate { KEPT, DROPPED, ZEROED, GARBLED, TORN, SECTORS_MIXED, FATES } Fate;
+
+static void *needed(void *memory) {
+  if (!memory) abort();
+  return memory;
+}
+
+static void bytes_resize(SimBytes *bytes, size_t size) {
+  if (size >= bytes->capacity) {
+    bytes->capacity = max_u64(size + 1, bytes->capacity * 2);
+    bytes->data = needed(realloc(bytes->data, bytes->capacity));
+  }
+  if (size > bytes->size) memset(bytes->data + bytes->size, 0, size - bytes->size);
+  bytes->size = size;
+}
+
+static uint8_t *bytes_at(SimBytes *bytes, size_t offset, size_t size) {
+  bytes_resize(bytes, max_u64(bytes->size, offset + size));
+  return bytes->data + offset;
+}
+
+static void bytes_assign(SimBytes *bytes, const SimBytes *from) {
+  bytes_resize(bytes, from->size);
+  put_slice(bytes->data, slice_of(from->data, from->size));
+}
+
+static void apply(SimBytes *bytes, const SimChange *change) {
+  if (change->size) {
+    memcpy(bytes_at(bytes, change->offset, change->size), change->data, change->size);
+  } else {
+    bytes_resize(bytes, change->offset);
+  }
+}
+
+static void update_mapping(SimFile *file) {
+  uint64_t words[SIM_MAPPED_BYTES / 8] = {0};
+  put_slice((uint8_t *)words,
+            slice_of(file->visible.data, min_size(file->visible.size, sizeof words)));
+  for (size_t i = 0; i < SIM_MAPPED_BYTES / 8; i++) {
+    __atomic_store_n((uint64_t *)file->mapped + i, words[i], __ATOMIC_RELEASE);
+  }
+}
+
+static SimChange *add_change(SimFile *file, size_t offset, Slice bytes) {
+  SimChange *change = needed(malloc(sizeof *change + bytes.size));
+  *change = (SimChange){NULL, offset, bytes.size};
+  put_slice(change->data, bytes);
+  *(file->first_unflushed ? &file->last_unflushed->next : &file->first_unflushed) = change;
+  return file->last_unflushed = change;
+}
+
+static void forget_changes(SimFile *file) {
+  while (file->first_unflushed) {
+    SimChange *change = file->first_unflushed;
+    file->first_unflushed = change->next;
+    free(change);
+  }
+}
+
+void sim_file_write(SimFile *file, size_t offset, Slice bytes) {
+  apply(&file->visible, add_change(file, offset, bytes));
+  if (offset < SIM_MAPPED_BYTES) update_mapping(file);
+}
+
+void sim_file_resize(SimFile *file, size_t size) {
+  sim_file_write(file, size, slice_of(NULL, 0));
+}
+
+static void apply_unflushed(const SimFile *file, SimBytes *bytes) {
+  for (const SimChange *change = file->first_unflushed; change; change = change->next) {
+    apply(bytes, change);
+  }
+}
+
+void sim_file_flush(SimFile *file) {
+  apply_unflushed(file, &file->durable);
+  forget_changes(file);
+}
+
+void sim_file_drop_cache(SimFile *file) {
+  size_t size = file->visible.size;
+  bytes_assign(&file->visible, &file->durable);
+  apply_unflushed(file, &file->visible);
+  bytes_resize(&file->visible, size);
+  update_mapping(file);
+}
+
+static void land_piece(SimBytes *disk, size_t offset, Slice piece, Fate fate, uint64_t *random) {
+  if (fate == DROPPED || piece.size == 0) return;
+  size_t old_size = disk->size;
+  uint8_t *to = bytes_at(disk, offset, piece.size);
+  if (fate == KEPT) put_slice(to, piece);
+  for (size_t i = 0; fate != KEPT && i < piece.size; i++) {
+    bool changes = to[i] != piece.data[i] || offset + i >= old_size;
+    if (changes) to[i] = fate == ZEROED ? 0 : (uint8_t)draw(random);
+  }
+}
+
+static void land(SimBytes *disk, const SimChange *change, Fate fate, uint64_t *random) {
+  Slice all = {change->data, change->size};
+  if (all.size == 0) {
+    if (fate == KEPT) apply(disk, change);
+  } else if (fate == TORN) {
+    land_piece(disk, change->offset, slice_of(all.data, draw_below(random, all.size)), KEPT,
+               random);
+  } else if (fate == SECTORS_MIXED) {
+    for (size_t done = 0, size = 0; done < all.size; done += size) {
+      size = min_size(all.size - done, SECTOR_BYTES - (change->offset + done) % SECTOR_BYTES);
+      Fate own = draw_below(random, 4) ? KEPT : (Fate)draw_below(random, TORN);
+      land_piece(disk, change->offset + done, slice_of(all.data + done, size), own, random);
+    }
+  } else {
+    land_piece(disk, change->offset, all, fate, random);
+  }
+}
+
+static bool is_spared(const SimDisk *disk, const SimFile *file) {
+  const char *found = disk->spared ? strstr(file->name, disk->spared) : NULL;
+  return found && strcmp(found, disk->spared) == 0;
+}
+
+/* Some cuts harm every write, and some just one or two: those find what a later write hides. */
+void sim_file_lose_writes(const SimDisk *disk, SimFile *file, uint64_t *random) {
+  size_t count = 0;
+  for (SimChange *change = file->first_unflushed; change; change = change->next) count++;
+  const size_t odds[] = {1, 2, count, count, 3 * count};
+  size_t one_in = odds[draw_below(random, sizeof odds / sizeof *odds)];
+  for (SimChange *change = file->first_unflushed; change; change = change->next) {
+    Fate fate = draw_below(random, one_in) ? KEPT : (Fate)(1 + draw_below(random, FATES - 1));
+    if (fate != KEPT && is_spared(disk, file)) break;
+    /* Nothing could tell a garbled first sector from someone else's file. */
+    bool starts_file =
+        change->offset == 0 && max_u64(file->durable.size, change->size) <= SECTOR_BYTES;
+    if (starts_file && fate > ZEROED) fate = ZEROED;
+    land(&file->durable, change, fate, random);
+  }
+  forget_changes(file);
+}
+
+SimFile *sim_file_find(const SimDisk *disk, const char *path) {
+  for (const SimFile *file = disk->files; file < disk->files + SIM_FILES_MAX; file++) {
+    if (file->is_listed && strcmp(file->name, path) == 0) return (SimFile *)file;
+  }
+  return NULL;
+}
+
+SimFile *sim_file_create(SimDisk *disk, const char *path) {
+  SimFile *file = disk->files;
+  while (file->inode) {
+    if (++file == disk->files + SIM_FILES_MAX) abort();
+  }
+  *file = (SimFile){.inode = ++disk->last_inode, .is_listed = path[0] != '\0'};
+  (void)snprintf(file->name, sizeof file->name, "%s", path);
+  return file;
+}
+
+static void free_file(SimFile *file) {
+  forget_changes(file);
+  free(file->visible.data);
+  free(file->durable.data);
+  *file = (SimFile){0};
+}
+
+void sim_disk_sweep(SimDisk *disk) {
+  for (SimFile *file = disk->files; file < disk->files + SIM_FILES_MAX; file++) {
+    if (file->inode && !file->opened && !file->is_listed && !file->is_listed_durably) {
+      free_file(file);
+    }
+  }
+}
+
+SimDisk *sim_disk_new(void) {
+  SimDisk *disk = needed(calloc(1, sizeof *disk));
+  disk->boot_id = 1;
+  disk->time_us = UINT64_C(1700000000) * 1000000;
+  return disk;
+}
+
+SimDisk *sim_disk_copy(const SimDisk *disk) {
+  SimDisk *copy = needed(malloc(sizeof *copy));
+  *copy = *disk;
+  for (size_t i = 0; i < SIM_FILES_MAX; i++) {
+    const SimFile *from = &disk->files[i];
+    SimFile *file = &copy->files[i];
+    if (!from->inode) continue;
+    file->opened = 0;
+    file->visible = file->durable = (SimBytes){0};
+    file->first_unflushed = NULL;
+    bytes_assign(&file->visible, &from->visible);
+    bytes_assign(&file->durable, &from->durable);
+    for (const SimChange *change = from->first_unflushed; change; change = change->next) {
+      add_change(file, change->offset, slice_of(change->data, change->size));
+    }
+  }
+  sim_disk_sweep(copy);
+  return copy;
+}
+
+void sim_disk_free(SimDisk *disk) {
+  for (size_t i = 0; i < SIM_FILES_MAX; i++) {
+    if (disk->files[i].inode) free_file(&disk->files[i]);
+  }
+  free(disk);
+}
+
+void sim_disk_cut_power(SimDisk *disk, uint64_t seed) {
+  disk->boot_id++;
+  for (SimFile *file = disk->files; file < disk->files + SIM_FILES_MAX; file++) {
+    if (!file->inode) continue;
+    sim_file_lose_writes(disk, file, &seed);
+    bytes_assign(&file->visible, &file->durable);
+    update_mapping(file);
+    if (file->is_listed == file->is_listed_durably || draw_below(&seed, 2)) continue;
+    /* A removed file that comes back displaces a newer one of its name. */
+    SimFile *newer = file->is_listed_durably ? sim_file_find(disk, file->name) : NULL;
+    if (newer) newer->is_listed = false;
+    file->is_listed = file->is_listed_durably;
+  }
+  for (size_t i = 0; i < SIM_FILES_MAX; i++) {
+    disk->files[i].is_listed_durably = disk->files[i].is_listed;
+  }
+  sim_disk_sweep(disk);
+}
+
+void sim_disk_spare(SimDisk *disk, const char *name_ending) {
+  disk->spared = name_ending;
+}
+
+Slice sim_disk_read(const SimDisk *disk, const char *path) {
+  const SimFile *file = sim_file_find(disk, path);
+  return file ? slice_of(file->visible.data, file->visible.size) : slice_of(NULL, 0);
+}
+
+void sim_disk_write(SimDisk *disk, const char *path, Slice bytes) {
+  SimFile *file = sim_file_find(disk, path);
+  if (!file) file = sim_file_create(disk, path);
+  file->is_listed_durably = true;
+  sim_file_resize(file, 0);
+  sim_file_write(file, 0, bytes);
+  sim_file_flush(file);
+}

@@ -1,0 +1,42 @@
+/* The keys and values of trials. */
+#include <stdio.h>
+
+#include "tests/trial.h"
+
+enum { KEY_DIGITS = 3, BODY_MAX_BYTES = 10000 };
+
+Slice trial_key(size_t key) {
+  static char text[64];
+  int size = snprintf(text, sizeof text, "%.*s%0*zu", (int)(key % 4 * 9),
+                      "shared/prefix/of/some/length", KEY_DIGITS, key);
+  return slice_of(text, (size_t)size);
+}
+
+/* Most are small, a few are larger than a segment, and half of them compress. */
+Slice trial_body(uint32_t version) {
+  static const size_t limits[] = {40, 40, 40, 40, 200, 200, 600, 1500};
+  static uint8_t bytes[BODY_MAX_BYTES + 8];
+  uint64_t random = version;
+  size_t limit = draw_below(&random, 50) ? limits[draw_below(&random, 8)] : BODY_MAX_BYTES;
+  size_t size = draw_below(&random, limit);
+  for (size_t at = 0; at < size; at += 8) {
+    put_u64(bytes + at, version % 2 ? draw(&random) : random);
+  }
+  return slice_of(bytes, size);
+}
+
+void trial_note_row(Rows *rows, size_t table, Slice key, uint32_t version, Slice body) {
+  assert_true(key.size >= KEY_DIGITS);
+  size_t number = 0;
+  for (size_t i = key.size - KEY_DIGITS; i < key.size; i++)
+    number = number * 10 + key.data[i] - '0';
+  assert_in_range(number, 0, TRIAL_KEYS_MAX - 1);
+  assert_true(slice_equal(key, trial_key(number)));
+  assert_true(slice_equal(body, trial_body(version)));
+  assert_int_equal(rows->versions[table][number], 0);
+  rows->versions[table][number] = version;
+}
+
+uint32_t trial_digest(const Rows *rows) {
+  return (uint32_t)hash_bytes(slice_of(rows->versions[0], sizeof rows->versions[0]), 0) | 1;
+}

@@ -1,0 +1,13 @@
+/* The subject of trials that goes through SQL: two Coppice tables and a native one. */
+#ifndef COPPICE_EXT_TESTS_TRIAL_SQL_H
+#define COPPICE_EXT_TESTS_TRIAL_SQL_H
+
+#include "tests/trial.h"
+
+typedef struct SqlOptions {
+  const char *uri, *pragmas;
+} SqlOptions;
+
+int sql_subject(Client *client, Action action);
+
+#endif
