@@ -33,6 +33,7 @@ include examples/local.am
 include core/local.am
 include core/log/local.am
 include core/store/local.am
+include core/salvage/local.am
 include core/btree/local.am
 include core/feed/local.am
 include core/hbtrie/local.am

@@ -349,6 +349,37 @@ typedef int (*coppice_problem_visitor)(void *context, const char *problem);
 COPPICE_API int coppice_check(coppice_txn *txn, const coppice_progress *progress,
                               coppice_problem_visitor visit, void *context);
 
+typedef struct coppice_salvage_options {
+  const coppice_compare *comparators; /* as for coppice_open */
+  size_t comparator_count;
+  const coppice_token *token; /* the host's, if it survives; one of another store is ignored */
+  const coppice_progress *progress;
+  coppice_problem_visitor visit; /* hears of each loss or doubt, as a sentence; may be NULL */
+  void *context;
+  uint64_t reserved[4];
+} coppice_salvage_options;
+
+typedef struct coppice_salvage_result {
+  uint64_t tables, rows;
+  uint64_t uncertain_rows;        /* among `rows`: no intact index vouches for them */
+  uint64_t problems;              /* 0: the file shows no loss */
+  uint32_t has_unfinished_commit; /* rows that no commit follows were left out */
+  uint32_t has_undecided_commit;  /* the last commit was taken, though its host may have refused */
+  coppice_token token;            /* names the new store's commit */
+  uint64_t reserved[4];
+} coppice_salvage_result;
+
+/* Copies the newest intact, committed version of each row of a damaged store to a new one. It only
+ * reads `path`, which no one may write meanwhile, and needs temporary space up to its size.
+ * Tables keep their ids; one whose description is lost is named lost_N and has an empty
+ * definition. Settings are kept, and history and snapshots are not. Rows get new sequence numbers,
+ * above the old ones, and a feed from an old one is GONE.
+ * Damage is not a failure of the call. EXISTS if `new_path` does; NOT_A_STORE if nothing in the
+ * file is of a store. A failure leaves no file. `options` may be NULL. */
+COPPICE_API int coppice_salvage(const char *path, const char *new_path,
+                                const coppice_salvage_options *options,
+                                coppice_salvage_result *result);
+
 /* `table` is 0 for a figure of the whole store. */
 typedef int (*coppice_stat_visitor)(void *context, coppice_table table, const char *name,
                                     int64_t value);

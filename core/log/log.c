@@ -171,18 +171,24 @@ int log_read_label(Log *log, uint32_t slot, uint64_t *number) {
   return COPPICE_OK;
 }
 
+int log_read_link(Log *log, uint64_t number, uint32_t slot, Segment *next) {
+  uint8_t link[LINK_BYTES] = {0};
+  uint8_t expected[LINK_BYTES];
+  size_t got = 0;
+  TRY(log_read_file(log, log_slot_offset(log, (uint64_t)slot + 1) - LINK_BYTES, link, sizeof link,
+                    &got));
+  *next = (Segment){number + 1, load_u64(link + 8), SEGMENT_ALIVE, load_u32(link), 0};
+  log_encode_link(log, next, expected);
+  bool is_valid = memcmp(link, expected, sizeof link) == 0 && next->slot < MAX_SLOTS;
+  return is_valid ? COPPICE_OK : COPPICE_NOT_FOUND;
+}
+
 int log_follow_link(Log *log, uint64_t number) {
   Segment segment;
   if (segments_find(&log->segments, number + 1, &segment)) return COPPICE_OK;
   if (!segments_find(&log->segments, number, &segment)) return COPPICE_NOT_FOUND;
-  uint8_t link[LINK_BYTES] = {0};
-  uint8_t expected[LINK_BYTES];
-  size_t got = 0;
-  TRY(log_read_file(log, log_slot_offset(log, segment.slot + 1) - LINK_BYTES, link, sizeof link,
-                    &got));
-  Segment next = {number + 1, load_u64(link + 8), SEGMENT_ALIVE, load_u32(link), 0};
-  log_encode_link(log, &next, expected);
-  if (memcmp(link, expected, sizeof link) != 0 || next.slot >= MAX_SLOTS) return COPPICE_NOT_FOUND;
+  Segment next;
+  TRY(log_read_link(log, number, segment.slot, &next));
   /* A link that a rolled-back transaction left may lead to a slot that has a new owner. */
   uint64_t labelled = 0;
   TRY(log_read_label(log, next.slot, &labelled));

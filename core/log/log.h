@@ -83,6 +83,8 @@ void log_encode_link(const Log *log, const Segment *next, uint8_t *link);
 int log_header_from_labels(OsFile *file, Header *header);
 /* The number of the segment in a slot; 0 if it has no valid label. */
 int log_read_label(Log *log, uint32_t slot, uint64_t *number);
+/* What the link at the end of a slot says, if that slot holds segment `number`; else NOT_FOUND. */
+int log_read_link(Log *log, uint64_t number, uint32_t slot, Segment *next);
 /* Makes sure that the segment after `number` is in the table. NOT_FOUND if there is none. */
 int log_follow_link(Log *log, uint64_t number);
 

@@ -84,7 +84,7 @@ static int move_run(RunMove *move, Run *run) {
     if (run->tally.document_bytes > 0 && !relocation->paused) {
       TRY(move_page_with_documents(move, &extent));
     } else {
-      TRY(copy_block(move, USE_ONCE, index->compress, &extent));
+      TRY(copy_block(move, USE_ROWS, index->compress, &extent));
     }
     TRY(directory_add(&move->pages, directory_entry(&move->old, i).fence, extent, (Slice){0}));
   }

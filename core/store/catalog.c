@@ -22,10 +22,10 @@ static int named_key(CatalogKind kind, const char *name, CatalogKey *key) {
   return COPPICE_OK;
 }
 
-static Slice table_key(coppice_table table, uint8_t bytes[9]) {
+Slice catalog_table_key(coppice_table table, uint8_t bytes[CATALOG_TABLE_KEY_BYTES]) {
   bytes[0] = CATALOG_ENTRY;
   put_big_u64(bytes + 1, table);
-  return slice_of(bytes, 9);
+  return slice_of(bytes, CATALOG_TABLE_KEY_BYTES);
 }
 
 /* A NULL `meta` deletes. */
@@ -79,19 +79,19 @@ int catalog_put_numbers(coppice_txn *txn, CatalogKind kind, const char *name,
 /* ---- Tables ---- */
 
 bool catalog_drops_table(Wal *wal, size_t limit, coppice_table table) {
-  uint8_t key[9];
-  const WalEntry *entry = wal_find(wal, limit, CATALOG_TABLE, table_key(table, key));
+  uint8_t key[CATALOG_TABLE_KEY_BYTES];
+  const WalEntry *entry = wal_find(wal, limit, CATALOG_TABLE, catalog_table_key(table, key));
   IndexRow row = {0};
   if (entry) wal_entry_row(entry, &row);
   return row.deleted;
 }
 
 int catalog_require_table(coppice_txn *txn, coppice_table table) {
-  uint8_t key[9];
+  uint8_t key[CATALOG_TABLE_KEY_BYTES];
   coppice_cursor cursor;
   cursor_init(&cursor, txn, CATALOG_TABLE);
   const coppice_row *row = NULL;
-  int status = coppice_get(&cursor, bytes_from(table_key(table, key)), &row);
+  int status = coppice_get(&cursor, bytes_from(catalog_table_key(table, key)), &row);
   cursor_destroy(&cursor);
   if (status != COPPICE_NOT_FOUND) return status;
   return FAIL(COPPICE_INVALID, "%s has no such table", store_path(txn->store));
@@ -103,11 +103,11 @@ static int check_description(const char *name, coppice_bytes definition) {
   return FAIL(COPPICE_TOO_BIG, "a table's definition is at most 1 GiB");
 }
 
-static int put_table(coppice_txn *txn, coppice_table table, const char *name,
-                     coppice_bytes definition) {
-  uint8_t key[9];
+int catalog_put_table(coppice_txn *txn, coppice_table table, const char *name,
+                      coppice_bytes definition) {
+  uint8_t key[CATALOG_TABLE_KEY_BYTES];
   Slice meta = slice_of(name, strlen(name));
-  return put_row(txn, table_key(table, key), &meta, slice_from(definition));
+  return put_row(txn, catalog_table_key(table, key), &meta, slice_from(definition));
 }
 
 int coppice_create_table(coppice_txn *txn, const char *name, coppice_bytes definition,
@@ -121,7 +121,7 @@ int coppice_create_table(coppice_txn *txn, const char *name, coppice_bytes defin
   TRY(table_make_id(++number, options, &made));
   TRY(store_index(txn->store, made, NULL, &txn->reader, &index));
   TRY(catalog_put_numbers(txn, CATALOG_COUNTER, "", &number, 1));
-  TRY(put_table(txn, made, name, definition));
+  TRY(catalog_put_table(txn, made, name, definition));
   *table = made;
   return COPPICE_OK;
 }
@@ -130,20 +130,20 @@ int coppice_describe_table(coppice_txn *txn, coppice_table table, const char *na
                            coppice_bytes definition) {
   TRY(check_description(name, definition));
   TRY(catalog_require_table(txn, table));
-  return put_table(txn, table, name, definition);
+  return catalog_put_table(txn, table, name, definition);
 }
 
 int coppice_drop_table(coppice_txn *txn, coppice_table table) {
-  uint8_t key[9];
+  uint8_t key[CATALOG_TABLE_KEY_BYTES];
   TRY(catalog_require_table(txn, table));
-  TRY(put_row(txn, table_key(table, key), NULL, (Slice){0}));
+  TRY(put_row(txn, catalog_table_key(table, key), NULL, (Slice){0}));
   writer_forget_tables(txn->store->writer);
   return COPPICE_OK;
 }
 
 static int describe(coppice_cursor *cursor, const coppice_row *row, coppice_table_info *info) {
   const uint8_t *key = row->key.data;
-  if (row->key.size != 9 || key[0] != CATALOG_ENTRY) return COPPICE_NOT_FOUND;
+  if (row->key.size != CATALOG_TABLE_KEY_BYTES || key[0] != CATALOG_ENTRY) return COPPICE_NOT_FOUND;
   Buffer *text = &cursor->txn->table_info;
   coppice_table table = load_big_u64(key + 1);
   coppice_bytes definition;
@@ -161,11 +161,11 @@ static int describe(coppice_cursor *cursor, const coppice_row *row, coppice_tabl
 /* Looks from `table` on, for the first with that name or, if `name` is NULL, for any. */
 static int search_tables(coppice_txn *txn, coppice_seek_mode mode, coppice_table table,
                          const char *name, coppice_table_info *info) {
-  uint8_t key[9];
+  uint8_t key[CATALOG_TABLE_KEY_BYTES];
   coppice_cursor cursor;
   cursor_init(&cursor, txn, CATALOG_TABLE);
   const coppice_row *row = NULL;
-  int status = coppice_seek(&cursor, mode, bytes_from(table_key(table, key)), &row);
+  int status = coppice_seek(&cursor, mode, bytes_from(catalog_table_key(table, key)), &row);
   while (status == COPPICE_OK && name &&
          !slice_equal(slice_from(row->meta), slice_of(name, strlen(name)))) {
     status = coppice_next(&cursor, &row);
@@ -176,11 +176,11 @@ static int search_tables(coppice_txn *txn, coppice_seek_mode mode, coppice_table
 }
 
 int coppice_get_table(coppice_txn *txn, coppice_table table, coppice_table_info *info) {
-  uint8_t key[9];
+  uint8_t key[CATALOG_TABLE_KEY_BYTES];
   coppice_cursor cursor;
   cursor_init(&cursor, txn, CATALOG_TABLE);
   const coppice_row *row = NULL;
-  int status = coppice_get(&cursor, bytes_from(table_key(table, key)), &row);
+  int status = coppice_get(&cursor, bytes_from(catalog_table_key(table, key)), &row);
   if (status == COPPICE_OK) status = describe(&cursor, row, info);
   cursor_destroy(&cursor);
   return status;

@@ -12,7 +12,7 @@ typedef enum CatalogKind {
   CATALOG_ENTRY = 't'     /* named by its id, big-endian; meta: its name; body: its definition */
 } CatalogKind;
 
-enum { CATALOG_MAX_NUMBERS = 8 };
+enum { CATALOG_MAX_NUMBERS = 8, CATALOG_TABLE_KEY_BYTES = 9 };
 
 /* Rows whose meta is `count` varints. A NULL `numbers` deletes the row. */
 int catalog_get_numbers(coppice_txn *txn, CatalogKind kind, const char *name, uint64_t *numbers,
@@ -20,6 +20,11 @@ int catalog_get_numbers(coppice_txn *txn, CatalogKind kind, const char *name, ui
 int catalog_put_numbers(coppice_txn *txn, CatalogKind kind, const char *name,
                         const uint64_t *numbers, size_t count);
 int catalog_decode_numbers(coppice_txn *txn, Slice meta, uint64_t *numbers, size_t count);
+
+Slice catalog_table_key(coppice_table table, uint8_t bytes[CATALOG_TABLE_KEY_BYTES]);
+/* Writes a table's entry as it is given. */
+int catalog_put_table(coppice_txn *txn, coppice_table table, const char *name,
+                      coppice_bytes definition);
 
 /* INVALID if the table does not exist. */
 int catalog_require_table(coppice_txn *txn, coppice_table table);

@@ -160,9 +160,9 @@ int writer_put(coppice_txn *txn, const Document *document, Slice body) {
 
   Appender *appender = writer->draft ? &store->side : &store->commits;
   bool is_inline = row_is_inline(document, body.size);
-  /* A spilled transaction is never replayed, so it does not log what a page of rows will hold. */
-  bool is_logged = !writer->draft ||
-                   !(document->deleted ? table_engine(document->table)->inline_bytes : is_inline);
+  /* A spilled transaction is never replayed, so it does not log what a page of rows will hold. A
+   * deletion may reach no page, and salvage needs a trace of it. */
+  bool is_logged = !writer->draft || !is_inline;
   Record record = {.address = 1};
   if (is_logged) {
     bool compress = !is_inline && table_compresses(document->table);

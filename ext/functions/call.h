@@ -36,4 +36,7 @@ int call_config(Call *call, char **error);
 /* backup.c */
 int call_backup(Call *call, char **error);
 
+/* salvage.c */
+int call_salvage(Call *call, char **error);
+
 #endif

@@ -67,6 +67,15 @@ int host_put_token(sqlite3 *copy, const char *schema, const coppice_token *token
   return exchange_token(copy, schema ? schema : "main", &found, token, error);
 }
 
+int host_get_token(sqlite3 *db, const char *schema, coppice_token *token, char **error) {
+  return exchange_token(db, schema, token, NULL, error);
+}
+
+int host_put_table(sqlite3 *db, const char *name, coppice_table table, char **error) {
+  return query_run(db, NULL, error, "UPDATE " CATALOG " SET id = %lld WHERE name = %Q", "main",
+                   (sqlite3_int64)table, name);
+}
+
 int catalog_touch(Link *link, char **error) {
   coppice_token token;
   RETURN_IF_FAILED(exchange_token(link->db, link->schema, &token, NULL, error));

@@ -61,6 +61,12 @@ int host_begin_at(coppice_txn *txn, sqlite3_value *point, coppice_txn **past, ch
 /* The sequence number that a point stands for. A number needs no commit to be readable. */
 int host_seq_of(coppice_txn *txn, sqlite3_value *point, uint64_t *seq, char **error);
 
+/* Reads the token of a schema that has a catalog. */
+int host_get_token(sqlite3 *db, const char *schema, coppice_token *token, char **error);
+
+/* Ties a table of the main database to a table of the store that it is about to be given. */
+int host_put_table(sqlite3 *db, const char *name, coppice_table table, char **error);
+
 /* Ties a copy of a host database, open as `copy`, to the commit that `token` names. */
 int host_put_token(sqlite3 *copy, const char *schema, const coppice_token *token, char **error);
 

@@ -5,39 +5,13 @@
 #include <string.h>
 
 #include "vfs/failure.h"
+#include "vfs/page_rows.h"
 #include "vfs/vfs.h"
 
 SQLITE_EXTENSION_INIT3
 
-enum {
-  KEY_BYTES = 4,
-  LAYOUT_KEY = 0,
-  LAYOUT_BYTES = 12,
-  MIN_PAGE_BYTES = 512,
-  USUAL_PAGE_BYTES = 4096,
-  MAX_PAGE_BYTES = 65536,
-  HEADER_PAGE_SIZE_OFFSET = 16
-};
-
-/* SQLite keeps this prefix for itself, so no table of the user's has the name. */
-static const char PAGE_TABLE[] = "sqlite_pages";
-
 bool vfs_is_page_table(const coppice_table_info *info) {
   return strcmp(info->name, PAGE_TABLE) == 0;
-}
-
-static void put_number(uint8_t *to, size_t size, uint64_t number) {
-  for (size_t i = 0; i < size; i++) to[i] = (uint8_t)(number >> 8 * (size - 1 - i));
-}
-
-static uint64_t get_number(const uint8_t *from, size_t size) {
-  uint64_t number = 0;
-  for (size_t i = 0; i < size; i++) number = number << 8 | from[i];
-  return number;
-}
-
-static bool is_page_size(uint64_t size) {
-  return size >= MIN_PAGE_BYTES && size <= MAX_PAGE_BYTES && (size & (size - 1)) == 0;
 }
 
 static uint64_t count_pages(uint64_t file_bytes, uint32_t page_bytes) {

@@ -33,4 +33,14 @@ void vfs_transaction_ended(VfsFile *file, bool committed);
 /* Whether a table of the store holds the database's pages. */
 bool vfs_is_page_table(const coppice_table_info *info);
 
+typedef struct MendedPages {
+  coppice_table table; /* 0 if the store has no database */
+  uint64_t rows;       /* that the table had */
+  uint64_t pages, missing_pages;
+} MendedPages;
+
+/* Makes a salvaged table of pages whole enough to open, if its first page is there. Returns a
+ * coppice_status. */
+int vfs_mend_pages(coppice_txn *txn, MendedPages *mended);
+
 #endif

@@ -70,6 +70,20 @@ static int word_index(const Word *word, const char *const *choices, size_t count
   return -1;
 }
 
+int arguments_split(char *joined, const char **arguments) {
+  int count = 0;
+  int depth = 0;
+  Word word;
+  if (*joined) arguments[count++] = joined;
+  for (const char *at = joined; next_word(&at, &word);) {
+    depth += word_is_bare(&word, "(") - word_is_bare(&word, ")");
+    if (depth != 0 || !word_is_bare(&word, ",")) continue;
+    joined[word.text - joined] = 0;
+    arguments[count++] = skip_blanks(at);
+  }
+  return count;
+}
+
 /* ---- Columns ---- */
 
 /* All are reserved words, so none can be a bare name. */

@@ -7,6 +7,10 @@
 /* Whether the argument has the form `name = value`. */
 bool argument_is_option(const char *argument);
 
+/* Cuts joined arguments apart in place, and counts them. `arguments` has room for one more than
+ * the text has commas. */
+int arguments_split(char *joined, const char **arguments);
+
 int argument_check_column(const char *argument, char **error);
 
 /* Applies the options among the arguments, once the definition has its columns and key. */

@@ -176,6 +176,20 @@ int definition_parse(int count, const char *const *arguments, Definition *defini
   return code != SQLITE_OK ? code : arguments_apply_options(count, arguments, definition, error);
 }
 
+int definition_parse_joined(const char *joined, Definition *definition, char **error) {
+  *definition = (Definition){0};
+  size_t most = 1;
+  for (const char *at = joined; *at; at++) most += *at == ',';
+  char *text = sqlite3_mprintf("%s", joined);
+  const char **arguments = (const char **)sqlite3_malloc64(most * sizeof *arguments);
+  int code = text && arguments
+                 ? definition_parse(arguments_split(text, arguments), arguments, definition, error)
+                 : SQLITE_NOMEM;
+  sqlite3_free((void *)arguments);
+  sqlite3_free(text);
+  return code;
+}
+
 void definition_free(Definition *definition) {
   for (int i = 0; i < definition->column_count; i++) {
     Column *column = &definition->columns[i];

@@ -54,6 +54,8 @@ typedef struct Definition {
 
 /* Free the definition whatever the result. */
 int definition_parse(int count, const char *const *arguments, Definition *definition, char **error);
+/* The same, from an earlier definition's `arguments`. */
+int definition_parse_joined(const char *joined, Definition *definition, char **error);
 void definition_free(Definition *definition);
 
 /* The statement for sqlite3_declare_vtab, from sqlite3_malloc. */

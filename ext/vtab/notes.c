@@ -1,6 +1,7 @@
 /* The definition in the store: arguments, a zero byte, and perhaps a flag byte and the ceiling. */
 #include "vtab/notes.h"
 
+#include "vtab/key.h"
 #include "vtab/scratch.h"
 
 enum { NOTES_BYTES = 9 };
@@ -62,4 +63,55 @@ int notes_record(coppice_txn *txn, coppice_table table, const char *name,
   RETURN_IF_FAILED(write_notes(txn, table, name, definition->arguments, next, error));
   *notes = next;
   return SQLITE_OK;
+}
+
+typedef struct Rebuild {
+  coppice_txn *txn;
+  coppice_table table;
+  const coppice_progress *progress;
+  char *name;
+  Definition definition;
+  coppice_cursor *cursor;
+  Value *values;
+  Scratch text;
+} Rebuild;
+
+static int note_every_key(Rebuild *rebuild, char **error) {
+  const Definition *definition = &rebuild->definition;
+  KeyNotes notes = {0};
+  const coppice_row *row;
+  int status = coppice_seek(rebuild->cursor, COPPICE_FIRST, (coppice_bytes){0}, &row);
+  for (; status == COPPICE_OK; status = coppice_next(rebuild->cursor, &row)) {
+    if (rebuild->progress->interrupted(rebuild->progress->context)) return SQLITE_INTERRUPT;
+    int code = key_decode(definition, row->key, &rebuild->text, rebuild->values);
+    if (code == SQLITE_CORRUPT) continue; /* whoever reads that row is told */
+    RETURN_IF_FAILED(code);
+    RETURN_IF_FAILED(notes_record(rebuild->txn, rebuild->table, rebuild->name, definition,
+                                  rebuild->values, &notes, error));
+  }
+  return status_from_core(status == COPPICE_NOT_FOUND ? COPPICE_OK : status, error);
+}
+
+static int rebuild_notes(Rebuild *rebuild, char **error) {
+  coppice_table_info info;
+  RETURN_IF_FAILED(status_from_core(coppice_get_table(rebuild->txn, rebuild->table, &info), error));
+  RETURN_IF_FAILED(definition_parse_joined(info.definition.data, &rebuild->definition, error));
+  rebuild->name = sqlite3_mprintf("%s", info.name);
+  rebuild->values = sqlite3_malloc64((size_t)rebuild->definition.column_count * sizeof(Value));
+  if (!rebuild->name || !rebuild->values) return SQLITE_NOMEM;
+  RETURN_IF_FAILED(
+      status_from_core(coppice_cursor_open(rebuild->txn, rebuild->table, &rebuild->cursor), error));
+  return note_every_key(rebuild, error);
+}
+
+int notes_rebuild(coppice_txn *txn, coppice_table table, const coppice_progress *progress,
+                  char **error) {
+  Rebuild rebuild = {.txn = txn, .table = table, .progress = progress};
+  int code = rebuild_notes(&rebuild, error);
+  coppice_cursor_close(rebuild.cursor);
+  definition_free(&rebuild.definition);
+  scratch_free(&rebuild.text);
+  sqlite3_free(rebuild.values);
+  sqlite3_free(rebuild.name);
+  return code;
 }

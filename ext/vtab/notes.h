@@ -19,6 +19,10 @@ int notes_read(coppice_txn *txn, coppice_table table, KeyNotes *notes, char **er
 int notes_record(coppice_txn *txn, coppice_table table, const char *name,
                  const Definition *definition, const Value *values, KeyNotes *notes, char **error);
 
+/* Works the notes out again from all of the table's keys. */
+int notes_rebuild(coppice_txn *txn, coppice_table table, const coppice_progress *progress,
+                  char **error);
+
 /* How far the ceiling is set above a new largest key, so that it is seldom rewritten. */
 enum { CEILING_SLACK = 64 };
 

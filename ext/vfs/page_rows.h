@@ -1,0 +1,36 @@
+/* The parts of the rows that hold a database's pages. vfs/image.h has the layout. */
+#ifndef COPPICE_EXT_VFS_PAGE_ROWS_H
+#define COPPICE_EXT_VFS_PAGE_ROWS_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+enum {
+  KEY_BYTES = 4,
+  LAYOUT_KEY = 0,
+  LAYOUT_BYTES = 12,
+  MIN_PAGE_BYTES = 512,
+  USUAL_PAGE_BYTES = 4096,
+  MAX_PAGE_BYTES = 65536,
+  HEADER_PAGE_SIZE_OFFSET = 16
+};
+
+/* SQLite keeps this prefix for itself, so no table of the user's has the name. */
+#define PAGE_TABLE "sqlite_pages"
+
+static inline void put_number(uint8_t *to, size_t size, uint64_t number) {
+  for (size_t i = 0; i < size; i++) to[i] = (uint8_t)(number >> 8 * (size - 1 - i));
+}
+
+static inline uint64_t get_number(const uint8_t *from, size_t size) {
+  uint64_t number = 0;
+  for (size_t i = 0; i < size; i++) number = number << 8 | from[i];
+  return number;
+}
+
+static inline bool is_page_size(uint64_t size) {
+  return size >= MIN_PAGE_BYTES && size <= MAX_PAGE_BYTES && (size & (size - 1)) == 0;
+}
+
+#endif
