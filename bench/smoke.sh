@@ -5,9 +5,8 @@ source build-aux/common.sh
 
 need "${bench_packages[@]}" gnuplot-nox
 build build coppice.so bench/bench
-# The store has no direct_io setting, which that one experiment needs.
 experiments=$(build/bench/bench --list | awk '/^[A-Z]/ { part = $1; next }
-  part == "Experiments" && $1 != "direct-io" { printf "%s,", $1 }')
+  part == "Experiments" { printf "%s,", $1 }')
 if ! build/bench/bench --experiments "$experiments" --rows 400 --repeats 1 --milliseconds 1 \
   --folder build --output build/smoke.tsv >build/smoke.log 2>&1; then
   grep -E '^[a-z0-9-]+: |bench: ' build/smoke.log

@@ -103,6 +103,11 @@ COPPICE_API int coppice_open(const char *path, const coppice_open_options *optio
  * whatever the result: an error only says that upkeep failed. Accepts NULL. */
 COPPICE_API int coppice_close(coppice_db *db);
 
+/* Lets this handle's later transactions read the file's first `bytes` through a mapping, which is
+ * faster; 0, the default, forbids it. With a mapping, a read error of the disk kills the process
+ * with SIGBUS, as it does with SQLite's mmap_size. */
+COPPICE_API void coppice_allow_mapping(coppice_db *db, uint64_t bytes);
+
 COPPICE_API int coppice_is_read_only(const coppice_db *db);
 
 /* Whether a write transaction is open on this store, in any process. */

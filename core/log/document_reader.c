@@ -30,8 +30,10 @@ static int fill_window(DocumentReader *reader, LogReader *source, Extent extent,
   window->size = 0;
   TRY(log_reader_expose(source, (Extent){extent.address, wanted}));
   TRY(buffer_reserve(window, wanted));
-  size_t got = 0;
-  TRY(log_read_some(log, extent.address, window->data, wanted, &got));
+  size_t got = size;
+  if (!log_reader_copy_mapped(source, extent, window->data)) {
+    TRY(log_read_some(log, extent.address, window->data, wanted, &got));
+  }
   if (got < size) return log_damaged(log, extent.address + got, "part of the log is missing");
   window->size = got;
   reader->window_address = extent.address;
@@ -69,6 +71,9 @@ int document_reader_load(DocumentReader *reader, LogReader *source, Extent exten
   reader->bytes = NULL;
   if (extent.size > WHOLE_READ_BYTES) return load_head_only(reader, source, extent);
 
+  /* A mapping is as quick as the cache. */
+  if (use == DOCUMENT_LOOKUP && source->mapped_bytes && !os_is_direct(log->file))
+    use = DOCUMENT_UNCACHED;
   if (use == DOCUMENT_LOOKUP) reader->cached = cache_find(log->cache_owner, cache_key(extent));
   if (reader->cached && block_slice(reader->cached).size == extent.size) {
     return take(reader, log, block_slice(reader->cached).data, extent);

@@ -50,8 +50,26 @@ static Block *peek_block(IndexIo *io, Extent extent) {
   return reader->uncached ? NULL : cache_find(reader->log->cache_owner, extent.address);
 }
 
+bool log_reader_copy_mapped(LogReader *reader, Extent extent, uint8_t *data) {
+  Log *log = reader->log;
+  Segment segment;
+  if (reader->mapped_bytes == 0 || reader->uncached ||
+      extent.size > log_room_in_segment(log, extent.address) ||
+      !segments_find(&log->segments, log_segment_of(log, extent.address), &segment)) {
+    return false;
+  }
+  uint64_t offset = log_file_offset(log, segment.slot, extent.address);
+  if (offset + extent.size > reader->mapped_bytes ||
+      !os_read_mapped(log->file, offset, data, (size_t)extent.size)) {
+    return false;
+  }
+  atomic_fetch_add_explicit(&log->bytes_read, extent.size, memory_order_relaxed);
+  return true;
+}
+
 static int read_raw(LogReader *reader, Extent extent) {
   TRY(buffer_resize(&reader->raw, (size_t)extent.size));
+  if (log_reader_copy_mapped(reader, extent, reader->raw.data)) return COPPICE_OK;
   return log_read(reader->log, extent.address, reader->raw.data, reader->raw.size);
 }
 

@@ -30,7 +30,7 @@ static int above_standard_streams(int descriptor) {
 static int open_path(const char *path, int flags, mode_t mode) {
   int descriptor = open(path, flags | O_CLOEXEC | O_NOCTTY | O_NONBLOCK, mode);
   descriptor = above_standard_streams(descriptor);
-  if (descriptor >= 0) (void)fcntl(descriptor, F_SETFL, 0);
+  if (descriptor >= 0) (void)fcntl(descriptor, F_SETFL, flags);
   return descriptor;
 }
 

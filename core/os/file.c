@@ -72,15 +72,41 @@ static int identify(OsFile *file) {
   return COPPICE_OK;
 }
 
+static OsFile *file_new(const char *name) {
+  size_t name_bytes = strlen(name) + 1;
+  OsFile *file = memory_zeroed(1, sizeof *file + name_bytes);
+  if (!file) return NULL;
+  memcpy(file->path, name, name_bytes);
+  file->process = getpid();
+  return file;
+}
+
+OsFile *open_direct(const OsFile *file) {
+#if HAVE_DECL_O_DIRECT
+  OsFile *direct = file->is_anonymous ? NULL : file_new(file->path);
+  if (!direct) return NULL;
+  direct->is_direct = true;
+  int flags = O_DIRECT | (file->is_writable ? O_RDWR : O_RDONLY);
+  RETRY_INTERRUPTED(direct->descriptor, os_calls->open(file->path, flags, 0));
+  /* The path may lead to another file by now. */
+  if (direct->descriptor >= 0 && identify(direct) == COPPICE_OK &&
+      direct->identity.device == file->identity.device &&
+      direct->identity.inode == file->identity.inode) {
+    return direct;
+  }
+  os_close(direct);
+#else
+  (void)file;
+#endif
+  return NULL;
+}
+
 int os_open(const char *path, unsigned flags, const char *permissions_from, OsFile **file) {
   *file = NULL;
-  const char *name = path ? path : "a temporary file";
-  size_t name_bytes = strlen(name) + 1;
-  OsFile *opened = memory_zeroed(1, sizeof *opened + name_bytes);
+  OsFile *opened = file_new(path ? path : "a temporary file");
   if (!opened) return FAIL_NO_MEMORY();
-  memcpy(opened->path, name, name_bytes);
   opened->is_anonymous = !path;
-  opened->process = getpid();
+  opened->is_writable = (flags & (OS_OPEN_WRITE | OS_OPEN_CREATE)) != 0;
   opened->descriptor = open_descriptor(path, flags, permissions_from);
   int status = opened->descriptor < 0 ? open_failure(opened, flags) : identify(opened);
   if (status == COPPICE_OK) {
@@ -91,22 +117,34 @@ int os_open(const char *path, unsigned flags, const char *permissions_from, OsFi
   return status;
 }
 
-void os_disown(OsFile *file) {
-  if (file->descriptor < 0) return;
+static void disown_descriptor(OsFile *file) {
+  if (!file || file->descriptor < 0) return;
   os_calls->close(file->descriptor);
   file->descriptor = -1;
   file->mapping = NULL;
+  file->contents = NULL;
   read_ring_disown(file->ring);
 }
 
-void os_close(OsFile *file) {
+void os_disown(OsFile *file) {
+  disown_descriptor(file->direct);
+  disown_descriptor(file);
+}
+
+static void close_one(OsFile *file) {
   if (!file) return;
-  if (file->process != getpid()) os_disown(file);
+  if (file->process != getpid()) disown_descriptor(file);
+  unmap_contents(file);
   read_workers_free(file->workers, file->descriptor < 0);
   read_ring_free(file->ring);
   if (file->mapping) os_calls->unmap(file->mapping, file->mapping_bytes);
   if (file->descriptor >= 0) os_calls->close(file->descriptor);
   free(file);
+}
+
+void os_close(OsFile *file) {
+  if (file) close_one(file->direct);
+  close_one(file);
 }
 
 const char *os_path(const OsFile *file) {
@@ -123,7 +161,7 @@ int os_remove(const char *path) {
   return result < 0 && errno != ENOENT ? os_failure(COPPICE_IO, "remove", path) : COPPICE_OK;
 }
 
-int os_read(OsFile *file, uint64_t offset, void *data, size_t size, size_t *got) {
+int read_fully(OsFile *file, uint64_t offset, void *data, size_t size, size_t *got) {
   for (*got = 0; *got < size;) {
     ssize_t moved;
     RETRY_INTERRUPTED(moved, os_calls->read(file->descriptor, (char *)data + *got, size - *got,
@@ -131,11 +169,18 @@ int os_read(OsFile *file, uint64_t offset, void *data, size_t size, size_t *got)
     if (moved < 0) return os_failure(COPPICE_IO, "read", file->path);
     if (moved == 0) break;
     *got += (size_t)moved;
+    if (is_ragged_end(file, *got)) break;
   }
   return COPPICE_OK;
 }
 
-int os_write(OsFile *file, uint64_t offset, const void *data, size_t size) {
+int os_read(OsFile *file, uint64_t offset, void *data, size_t size, size_t *got) {
+  OsFile *direct = direct_file_of(file);
+  return direct ? direct_read(direct, offset, data, size, got)
+                : read_fully(file, offset, data, size, got);
+}
+
+int write_fully(OsFile *file, uint64_t offset, const void *data, size_t size) {
   for (size_t done = 0; done < size;) {
     ssize_t moved;
     RETRY_INTERRUPTED(moved, os_calls->write(file->descriptor, (const char *)data + done,
@@ -145,6 +190,12 @@ int os_write(OsFile *file, uint64_t offset, const void *data, size_t size) {
     done += (size_t)moved;
   }
   return COPPICE_OK;
+}
+
+int os_write(OsFile *file, uint64_t offset, const void *data, size_t size) {
+  OsFile *direct = direct_file_of(file);
+  return direct ? direct_write(file, direct, offset, data, size)
+                : write_fully(file, offset, data, size);
 }
 
 /* An anonymous file does not outlive a power cut, so neither flush has anything to do for it. */
@@ -178,6 +229,7 @@ int os_size(OsFile *file, uint64_t *size) {
 }
 
 int os_truncate(OsFile *file, uint64_t size) {
+  file->known_bytes = 0;
   int result;
   RETRY_INTERRUPTED(result, os_calls->truncate(file->descriptor, (off_t)size));
   return check(file, result, "resize");

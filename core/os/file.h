@@ -18,6 +18,15 @@ struct OsFile {
   void *mapping;
   size_t mapping_bytes;
 
+  _Atomic(uint8_t *) contents; /* see mapped.c */
+  atomic_bool tried_mapping;
+  _Atomic uint64_t known_bytes;
+
+  bool is_writable, is_direct;
+  _Atomic(OsFile *) direct; /* see direct.c */
+  atomic_bool tried_direct;
+  _Atomic uint64_t cached_bytes;
+
   atomic_bool cannot_ask_cache;
   atomic_bool ring_taken; /* guards `ring`, and stays set if the kernel gives none */
   ReadRing *ring;
@@ -34,6 +43,27 @@ struct OsFile {
 /* Sets the message "cannot <action> <subject>: <errno's text>" and returns `status`, or FULL or
  * NO_MEMORY if errno says so. */
 int os_failure(int status, const char *action, const char *subject);
+
+enum { BLOCK_BYTES = 4096 };
+
+/* A direct read stops inside a block only at the end of the file, and cannot go on from there. */
+static inline bool is_ragged_end(const OsFile *file, size_t got) {
+  return file->is_direct && got % BLOCK_BYTES != 0;
+}
+
+int read_fully(OsFile *file, uint64_t offset, void *data, size_t size, size_t *got);
+int write_fully(OsFile *file, uint64_t offset, const void *data, size_t size);
+void unmap_contents(OsFile *file);
+
+/* The same file again, with O_DIRECT; NULL if that cannot be had. */
+OsFile *open_direct(const OsFile *file);
+/* That one, or NULL while direct I/O is off. */
+OsFile *direct_file_of(OsFile *file);
+int direct_read(OsFile *direct, uint64_t offset, void *data, size_t size, size_t *got);
+int direct_write(OsFile *file, OsFile *direct, uint64_t offset, const uint8_t *data, size_t size);
+/* False, with nothing read, without memory. */
+bool direct_read_together(OsFile *direct, OsRead *reads, size_t count,
+                          bool (*arrived)(void *context, size_t index), void *context);
 
 /* Reads that are issued together. A ring or the workers only get ahead of the caller: they add to
  * `got`, and the caller reads whatever is still missing, so that errors arise on its own thread. */

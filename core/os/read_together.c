@@ -14,6 +14,7 @@ typedef struct Delivery {
 /* Takes what the page cache has. Returns whether the rest has to wait for the disk. */
 static bool misses_cache(OsFile *file, OsRead *read) {
   read->got = 0;
+  if (file->is_direct) return true;
   if (atomic_load_explicit(&file->cannot_ask_cache, memory_order_relaxed)) return false;
   ssize_t got =
       os_calls->read_cached(file->descriptor, read->data, read->size, (off_t)read->offset);
@@ -29,6 +30,8 @@ static bool misses_cache(OsFile *file, OsRead *read) {
 static bool deliver(const Delivery *delivery, size_t index) {
   OsRead *read = &delivery->reads[index];
   size_t rest = 0;
+  read->status = COPPICE_OK;
+  if (is_ragged_end(delivery->file, read->got)) return delivery->arrived(delivery->context, index);
   read->status = os_read(delivery->file, read->offset + read->got, (char *)read->data + read->got,
                          read->size - read->got, &rest);
   read->got += rest;
@@ -59,6 +62,8 @@ static bool deliver_group(const Delivery *delivery, size_t first, size_t count) 
 
 void os_read_together(OsFile *file, OsRead *reads, size_t count,
                       bool (*arrived)(void *context, size_t index), void *context) {
+  OsFile *direct = direct_file_of(file);
+  if (direct && direct_read_together(direct, reads, count, arrived, context)) return;
   const Delivery delivery = {file, reads, arrived, context};
   for (size_t next = 0; next < count;) {
     size_t together = min_size(count - next, READ_GROUP_MAX);

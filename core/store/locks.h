@@ -4,6 +4,8 @@
 
 #include "store/store.h"
 
+enum { MAX_PIN_ATTEMPTS = 1000 };
+
 /* Takes a lock of the file, and waits for it until a time of os_monotonic_us. */
 int lock_by(OsFile *file, uint64_t lock, uint64_t deadline_us);
 

@@ -211,6 +211,10 @@ int db_flush_host(coppice_db *db) {
   return FAIL(status, "cannot flush the database that %s belongs to", store_path(db->store));
 }
 
+void coppice_allow_mapping(coppice_db *db, uint64_t bytes) {
+  db->mapped_bytes = bytes;
+}
+
 int coppice_is_read_only(const coppice_db *db) {
   return db->read_only;
 }

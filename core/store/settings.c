@@ -9,6 +9,7 @@ typedef enum SettingId {
   CACHE_MB,
   BUFFER_MB,
   BUFFER_KB,
+  DIRECT_IO,
   THREADS,
   AUTO_COMPACT,
   STALE_PERCENT,
@@ -24,6 +25,7 @@ static const coppice_setting settings[SETTING_COUNT] = {
     [CACHE_MB] = {"cache_mb", 0, MAX_MB, 0, 0},
     [BUFFER_MB] = {"buffer_mb", 1, MAX_MB / 256, 0, 0},
     [BUFFER_KB] = {"buffer_kb", 4, MAX_MB * 4, 0, 0},
+    [DIRECT_IO] = {"direct_io", 0, 1, 1, 0},
     [THREADS] = {"threads", 0, 256, 0, 0},
     [AUTO_COMPACT] = {"auto_compact", 0, 1, 1, 1},
     [STALE_PERCENT] = {"stale_percent", 1, 99, 0, 1},
@@ -106,6 +108,7 @@ int coppice_set_setting(coppice_txn *txn, const char *name, int64_t value) {
     uint64_t stored = (uint64_t)value;
     return catalog_put_numbers(txn, CATALOG_SETTING, name, &stored, 1);
   }
+  if (id == DIRECT_IO) os_set_direct_io(value != 0);
   if (id == CACHE_MB) cache_set_capacity((size_t)min_u64((uint64_t)value << 20, SIZE_MAX));
   values[id == BUFFER_MB ? BUFFER_KB : id] = id == BUFFER_MB ? value << 10 : value;
   return COPPICE_OK;

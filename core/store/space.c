@@ -1,20 +1,37 @@
 #include "store/space.h"
 
+#include "store/follow.h"
+#include "store/locks.h"
 #include "store/txn.h"
 
 enum { MIN_STALE_SEGMENTS = 4, KEPT_FREE_BYTES = 16 << 20 };
 
+/* The last commit may be undecided, but a setting can take effect a moment early. */
+static int pin_newest(Store *store, View *view) {
+  int status = COPPICE_STALE;
+  for (int attempts = 0; attempts < MAX_PIN_ATTEMPTS && status == COPPICE_STALE; attempts++) {
+    TRY(store_follow(store, 0));
+    const Tail *tail = &store->active;
+    *view = view_of_tail(store->checkpoint, &store->frozen, tail, tail_last(tail));
+    status = store_pin_if_current(store, view);
+  }
+  return status;
+}
+
 int policy_read(Store *store, Policy *policy) {
   *policy = (Policy){0};
-  coppice_txn txn;
+  View view;
   store_lock(store);
-  /* Invariant 4 of store.h does not matter here: a setting may take effect a moment early. */
-  txn_borrow(
-      &txn, store,
-      view_of_tail(store->checkpoint, &store->frozen, &store->active, tail_last(&store->active)));
+  int status = pin_newest(store, &view);
   store_unlock(store);
-  int status = settings_read(&txn, &policy->settings);
+  TRY(status);
+  coppice_txn txn;
+  txn_borrow(&txn, store, view);
+  status = settings_read(&txn, &policy->settings);
   if (status == COPPICE_OK) status = snapshots_in_use(&txn, &policy->snapshots);
+  store_lock(store);
+  store_unpin(store, view.checkpoint->head.number);
+  store_unlock(store);
   txn_return(&txn);
   if (status != COPPICE_OK) policy_free(policy);
   return status;

@@ -49,6 +49,7 @@ static int report_store(coppice_txn *txn, Report *report) {
       {"bytes_written", log->bytes_written},
       {"flushes", log->flushes},
       {"checkpoints", head->number},
+      {"direct_io", os_is_direct(log->file)},
       {"cache_hits", cache.hits},
       {"cache_misses", cache.misses},
       {"cache_bytes", cache.bytes},

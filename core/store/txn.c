@@ -6,8 +6,6 @@
 #include "store/locks.h"
 #include "store/writer.h"
 
-enum { MAX_PIN_ATTEMPTS = 1000 };
-
 static int refuse_orphan(const Store *store) {
   return FAIL(COPPICE_INVALID, "%s was opened before a fork; open it again", store_path(store));
 }
@@ -35,6 +33,7 @@ int txn_new(coppice_db *db, View *view, coppice_txn **txn) {
   made->references = 1;
   made->view = *view;
   made->pin = view->checkpoint->head.number;
+  made->reader.mapped_bytes = db->mapped_bytes;
   made->generation++;
   made->has_token = made->is_past = made->keeps_writer = false;
   db->references++;

@@ -9,7 +9,7 @@
 enum { MAX_SAVEPOINTS = 4, READERS = 3, SNAPSHOTS = 3, SEGMENT_BYTES = 4096 };
 
 typedef struct Scenario {
-  bool hosted, may_purge, keeps_history;
+  bool hosted, may_purge, keeps_history, direct_io;
   int threads, buffer_kb;
 } Scenario;
 
@@ -36,12 +36,11 @@ static State *latest(Run *run) {
 
 static coppice_db *open_handle(const char *name, uint32_t flags) {
   static const coppice_compare comparators[] = {state_compare};
-  coppice_open_options options = {.flags = flags,
-                                  .segment_bytes = SEGMENT_BYTES,
-                                  .comparators = comparators,
-                                  .comparator_count = 1};
+  coppice_open_options options = {
+      .flags = flags, .comparators = comparators, .comparator_count = 1};
   coppice_db *db = NULL;
   assert_ok(coppice_open(scratch_path(name), &options, &db));
+  coppice_allow_mapping(db, 40 * SEGMENT_BYTES);
   return db;
 }
 
@@ -269,7 +268,9 @@ static void take_step(Run *run) {
     use_snapshot(run);
   } else if (choice < 195) {
     compact(run);
-  } else if (choice < 196) {
+  } else if (choice == 195) {
+    set_process("cache_mb", (int64_t)pick(run, 3));
+  } else if (choice == 196) {
     check_backup(run);
   } else {
     close_handles(run);
@@ -314,8 +315,10 @@ static void run_scenario(Scenario scenario) {
   interleaved = NULL;
   Run run = {.scenario = scenario, .random = test_number_from("COPPICE_SEED", 1)};
   set_process("threads", scenario.threads);
+  set_process("direct_io", scenario.direct_io);
   set_process("buffer_kb", scenario.buffer_kb);
-  assert_ok(coppice_close(open_handle("store", COPPICE_OPEN_CREATE)));
+  uint32_t segment_bytes = scenario.direct_io ? 4 * SEGMENT_BYTES : SEGMENT_BYTES;
+  assert_ok(coppice_close(open_store("store", COPPICE_OPEN_CREATE, segment_bytes)));
   open_handles(&run);
   state = (State){0};
   coppice_txn *txn = begin(&run, run.db, COPPICE_BEGIN_WRITE);
@@ -359,6 +362,11 @@ static void all_history_kept(void **state) {
   run_scenario((Scenario){.hosted = true, .keeps_history = true, .threads = 1, .buffer_kb = 48});
 }
 
+static void direct_io_with_larger_segments(void **state) {
+  (void)state;
+  run_scenario((Scenario){.direct_io = true, .threads = 1, .buffer_kb = 128});
+}
+
 int main(void) {
   /* No power is cut here, and thousands of real flushes would only make the test slow. */
   static OsCalls calls;
@@ -368,9 +376,11 @@ int main(void) {
   calls.flush_folder = skip_folder_flush;
   os_calls = &calls;
   main_thread = pthread_self();
-  const struct CMUnitTest tests[] = {store_test(plain_commits), store_test(hosted_commits),
+  const struct CMUnitTest tests[] = {store_test(plain_commits),
+                                     store_test(hosted_commits),
                                      store_test(spilled_transactions_and_purges),
                                      store_test(upkeep_in_the_background),
-                                     store_test(all_history_kept)};
+                                     store_test(all_history_kept),
+                                     store_test(direct_io_with_larger_segments)};
   return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -115,12 +115,21 @@ int sidecar_refuse_unnamed(const Link *link, char **error) {
                 *link->host_path ? link->host_path : link->schema);
 }
 
+static void follow_mmap_size(Link *link) {
+  sqlite3_int64 bytes = -1;
+  sqlite3_file_control(link->db, link->schema, SQLITE_FCNTL_MMAP_SIZE, &bytes);
+  coppice_allow_mapping(link->store, bytes > 0 ? (uint64_t)bytes : 0);
+}
+
 static int begin_from_token(Link *link, uint32_t flags, char **error) {
   if (!link->store_path && !link->store) return sidecar_refuse_unnamed(link, error);
   coppice_begin_options options = {
       .flags = flags, .wait_ms = WRITER_WAIT_MS, .token = &link->host.token};
   int status = open_store(link, 0);
-  if (status == COPPICE_OK) status = coppice_begin(link->store, &options, &link->txn);
+  if (status == COPPICE_OK) {
+    follow_mmap_size(link);
+    status = coppice_begin(link->store, &options, &link->txn);
+  }
   if (status == COPPICE_OK) {
     link->txn_token = link->host.token;
     link->store_is_new = false;

@@ -37,6 +37,7 @@ static int begin_snapshot(VfsFile *file) {
   if (file->refusal || file->is_frozen) return file->refusal;
   int rc = file->store ? SQLITE_OK : vfs_file_connect(file, false);
   if (rc != SQLITE_OK || !file->store) return rc;
+  coppice_allow_mapping(file->store, file->pragmas.mapped_bytes);
   rc = vfs_failure(coppice_begin(file->store, NULL, &file->txn), SQLITE_IOERR_RDLOCK);
   if (rc == SQLITE_OK) rc = image_attach(&file->image, file->txn);
   if (rc != SQLITE_OK) end_snapshot(file);
