@@ -4,8 +4,10 @@
 #include "util/bloom.h"
 
 enum {
-  /* A lookup that misses the cache decompresses one page, so pages are small. */
+  /* A lookup that misses the cache decompresses one page, and a seek one for each tree. */
   PAGE_BYTES = 2048,
+  /* Hash order has no seeks. Larger pages are faster to write and halve the directories. */
+  HASH_PAGE_BYTES = 4096,
   MIN_PAGE_BYTES = 256,
   BATCH_SAMPLE_ROWS = 32
 };
@@ -83,7 +85,8 @@ int filter_read(const Index *index, Extent filter, BlockUse use, Block **block) 
 }
 
 void run_builder_init(RunBuilder *builder, const Index *index, IndexWriter *writer) {
-  size_t page_bytes = (size_t)min_u64(buffer_share(index, 256, MIN_PAGE_BYTES), PAGE_BYTES);
+  size_t page_bytes = (size_t)min_u64(buffer_share(index, 256, MIN_PAGE_BYTES),
+                                      index->order.hash_mask ? HASH_PAGE_BYTES : PAGE_BYTES);
   *builder = (RunBuilder){.index = index, .writer = writer, .page_bytes = page_bytes};
 }
 
