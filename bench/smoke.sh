@@ -4,7 +4,7 @@ set -euo pipefail
 source build-aux/common.sh
 
 need "${bench_packages[@]}" gnuplot-nox
-build build coppice.so bench/bench
+build build coppice.so bench/bench bench/claims/claims
 experiments=$(build/bench/bench --list | awk '/^[A-Z]/ { part = $1; next }
   part == "Experiments" { printf "%s,", $1 }')
 if ! build/bench/bench --experiments "$experiments" --rows 400 --repeats 1 --milliseconds 1 \
@@ -13,3 +13,4 @@ if ! build/bench/bench --experiments "$experiments" --rows 400 --repeats 1 --mil
   exit 1
 fi
 bench/chart.sh build/smoke.tsv build/smoke.svg
+build/bench/claims/claims --extension build/coppice --folder build --rows 2000 --buffer-mb 1 >/dev/null

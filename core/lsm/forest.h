@@ -1,4 +1,4 @@
-/* The split forest of SifrDB (Mei, Cao, Jiang and Li), and its root block.
+/* The split forest of SifrDB (Lu, Cao, Mei, Jiang and Li), and its root block.
  *
  * 1. A forest is a list of trees, newest first. A key's version is the one in the newest tree.
  * 2. A tree is a chain of tables (rows/run.h): its top index.

@@ -53,15 +53,17 @@ static int search_page(Probe *probe, const Block *block) {
   return status == COPPICE_NOT_FOUND ? COPPICE_OK : status;
 }
 
+static int search(Probe *probe, Want fed, const Block *block) {
+  if (fed == WANT_FILTER) return search_filter(probe, block);
+  if (fed == WANT_CHAIN) return search_chain(probe, block);
+  return fed == WANT_DIRECTORY ? search_directory(probe, block) : search_page(probe, block);
+}
+
 static int feed_probe(Descent *descent, Block *block) {
-  static int (*const SEARCHES[])(Probe *, const Block *) = {[WANT_CHAIN] = search_chain,
-                                                            [WANT_FILTER] = search_filter,
-                                                            [WANT_DIRECTORY] = search_directory,
-                                                            [WANT_PAGE] = search_page};
   Probe *probe = (Probe *)descent;
   Want fed = descent->want;
   descent->want = WANT_NOTHING;
-  int status = SEARCHES[fed](probe, block);
+  int status = search(probe, fed, block);
   if (descent->answered) {
     probe->page = block;
   } else {

@@ -185,6 +185,57 @@ static void a_heap_of_deletions_is_removed_where_it_lies(void **state) {
   model_free(model);
 }
 
+static IndexIo plain_io;
+static size_t rounds_of_reads;
+
+static Block *peek_nothing(IndexIo *io, Extent extent) {
+  (void)io;
+  (void)extent;
+  return NULL;
+}
+
+static Block *peek_anything(IndexIo *io, Extent extent) {
+  Block *block = NULL;
+  assert_ok(io->read(io, extent, USE_INDEX, &block));
+  return block;
+}
+
+static int count_round(IndexIo *io, const Extent *extents, size_t count, BlockUse use,
+                       int (*arrived)(void *, size_t, Block *, bool *), void *context) {
+  rounds_of_reads++;
+  assert_int_equal(count, 3);
+  return plain_io.read_together(io, extents, count, use, arrived, context);
+}
+
+static void uncached_searches_read_all_trees_together(void **state) {
+  (void)state;
+  Model *model = forest_of(KEYS_HEX, 500);
+  for (int batch = 0; batch < 3; batch++) model_apply(model, 0, model->set.count, 100, 0);
+  MemoryLog *log = &model->log;
+  plain_io = log->io;
+  log->io.peek = peek_nothing;
+  log->io.read_together = count_round;
+  Slice key = model->set.keys[250];
+  IndexRow row;
+
+  /* The root; three tops, filters and directories; and only the newest tree's page. */
+  uint64_t reads = log->counts.blocks_read;
+  assert_ok(lsm_engine.get(&model->index, key, &model->holder, &row));
+  assert_int_equal(row.seq, model->seqs[250]);
+  assert_int_equal(rounds_of_reads, 4);
+  assert_int_equal(log->counts.blocks_read - reads, 1 + 3 * 3 + 1);
+
+  rounds_of_reads = 0;
+  assert_ok(lsm_engine.seek(model->cursor, &model->index, &key, BACKWARD, &row));
+  assert_int_equal(rounds_of_reads, 3);
+
+  rounds_of_reads = 0;
+  log->io.peek = peek_anything;
+  assert_ok(lsm_engine.get(&model->index, key, &model->holder, &row));
+  assert_int_equal(rounds_of_reads, 0);
+  model_free(model);
+}
+
 int main(void) {
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(agrees_with_the_model),
@@ -194,6 +245,7 @@ int main(void) {
       cmocka_unit_test(a_merge_needs_few_tables_of_spare_space),
       cmocka_unit_test(a_merge_is_suspended_and_resumed_from_the_root),
       cmocka_unit_test(tidying_with_nothing_to_do_writes_nothing),
+      cmocka_unit_test(uncached_searches_read_all_trees_together),
       cmocka_unit_test(trees_do_not_pile_up),
       cmocka_unit_test(overwrites_do_not_inflate_the_forest),
       cmocka_unit_test(a_heap_of_deletions_is_removed_where_it_lies),
