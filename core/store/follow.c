@@ -13,8 +13,10 @@ static bool continues(const Tail *tail, const CheckpointHead *head) {
 
 static int install(Store *store, Checkpoint *checkpoint, SegmentSet *segments, bool reuse_tails) {
   const CheckpointHead *head = &checkpoint->head;
-  bool keep_frozen = reuse_tails && continues(&store->frozen, head);
-  bool keep_active = keep_frozen || (reuse_tails && continues(&store->active, head));
+  /* A frozen tail of nothing but cancelled rows starts where the active one does. */
+  bool keep_active = reuse_tails && continues(&store->active, head);
+  bool keep_frozen = reuse_tails && !keep_active && continues(&store->frozen, head);
+  keep_active |= keep_frozen;
   Tail fresh = {0};
   if (!keep_active) TRY(tail_init(&fresh, head->covered, head->resume, head->chain));
   int status = segments_install(&store->log.segments, segments);
