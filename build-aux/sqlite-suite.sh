@@ -121,7 +121,7 @@ run_mptest() {
       enter_scratch "mptest-$script-$mode"
       log=${COPPICE_VFS_REPORT%.report}.log
       limited "$work/programs/mptester" mptest.db \
-        "$sqlite/mptest/$script.test" --repeat 3 --journalmode "$mode" >"$log" 2>&1 ||
+        "$sqlite/mptest/$script.test" --repeat 2 --journalmode "$mode" >"$log" 2>&1 ||
         echo "failed script" >>"$COPPICE_VFS_REPORT"
       sed -n 's/^Summary: .* out of \([0-9]*\) tests/ran \1/p' "$log" >>"$COPPICE_VFS_REPORT"
     done

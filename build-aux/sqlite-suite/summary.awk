@@ -8,7 +8,7 @@ function glob_to_regex(glob) {
 }
 
 function is_excluded(file, name, i) {
-  for (i = 1; i <= pattern_count[file]; i++) if (name ~ pattern[file, i]) return 1
+  for (i = 1; i <= pattern_count[file]; i++) if (name ~ pattern[file, i]) return used[file, i] = 1
   return 0
 }
 
@@ -48,6 +48,9 @@ END {
     opened += through[file]
     if (!(file in finished)) fail(file, "it did not finish")
     else if (!through[file]) fail(file, "it did not use the VFS")
+    for (p = 1; p <= pattern_count[file]; p++) {
+      if (!((file, p) in used)) print "An exclusion is not needed: " file " " pattern[file, p]
+    }
     if (past[file]) bypassing = bypassing " " file
   }
   printf "%d files ran and opened %d databases through the VFS; %d files are excluded whole.\n", files, opened, skipped_files

@@ -117,7 +117,7 @@ static void a_commit_flushes_once_unless_sqlite_would_not_flush(void **state) {
       {"PRAGMA synchronous=NORMAL", "", 1},
       {"PRAGMA journal_mode=WAL; PRAGMA journal_mode", "wal wal", 0},
       {"PRAGMA synchronous=FULL", "", 1},
-      {"PRAGMA synchronous=1; PRAGMA journal_mode=OFF; PRAGMA journal_mode=WAL", "off off", 1},
+      {"PRAGMA synchronous=1; PRAGMA journal_mode=OFF; PRAGMA journal_mode=WAL", "off delete", 0},
   };
   sqlite3 *db = scratch_open(SCRATCH_VFS);
   scratch_run(db, "CREATE TABLE t(x); CREATE VIRTUAL TABLE kv USING coppice");
@@ -130,6 +130,8 @@ static void a_commit_flushes_once_unless_sqlite_would_not_flush(void **state) {
     assert_int_equal(count_flushes(db, "BEGIN; INSERT INTO t VALUES(1); ROLLBACK"), 0);
   }
   assert_int_equal(count_flushes(db, "PRAGMA wal_checkpoint"), 1);
+  assert_rows(db, "SAVEPOINT s; INSERT INTO t VALUES(1); ROLLBACK TO s; SELECT count(*) FROM t",
+              "0");
   scratch_close(db);
 }
 
@@ -199,6 +201,7 @@ static void settings_come_from_the_uri(void **state) {
       "coppice_config('history_seconds')";
   sqlite3 *db = scratch_open(SCRATCH_VFS "&cache_mb=9&auto_compact=OFF&history_seconds=60");
   assert_rows(db, settings, "9|off|60");
+  assert_rows(db, "PRAGMA mmap_size; PRAGMA mmap_size=1000000", "0 1000000");
   scratch_run(db, "%s; BEGIN IMMEDIATE", FILL);
   sqlite3 *other = scratch_open(SCRATCH_VFS "&cache_mb=64&history_seconds=60&mode=ro");
   assert_rows(other, settings, "64|off|60");

@@ -27,7 +27,7 @@ enum { HEADER_BYTES = 100, HEADER_FORMAT_OFFSET = 18, FORMAT_ROLLBACK = 1, FORMA
 
 static void end_snapshot(VfsFile *file) {
   if (file->is_frozen) return;
-  image_detach(&file->image);
+  image_detach(file->image);
   coppice_end(file->txn);
   file->txn = NULL;
 }
@@ -39,7 +39,7 @@ static int begin_snapshot(VfsFile *file) {
   if (rc != SQLITE_OK || !file->store) return rc;
   coppice_allow_mapping(file->store, file->pragmas.mapped_bytes);
   rc = vfs_failure(coppice_begin(file->store, NULL, &file->txn), SQLITE_IOERR_RDLOCK);
-  if (rc == SQLITE_OK) rc = image_attach(&file->image, file->txn);
+  if (rc == SQLITE_OK) rc = image_attach(file->image, file->txn);
   if (rc != SQLITE_OK) end_snapshot(file);
   return rc;
 }
@@ -70,7 +70,7 @@ static int become_writer(VfsFile *file) {
 }
 
 static void roll_back(VfsFile *file, bool stay_writer) {
-  image_discard(&file->image);
+  image_discard(file->image);
   file->wants_flush = false;
   file->committed_early = false;
   if (!is_writer(file)) return;
@@ -79,10 +79,10 @@ static void roll_back(VfsFile *file, bool stay_writer) {
 }
 
 static int commit(VfsFile *file) {
-  if (!is_writer(file) && !file->image.is_changed) return SQLITE_OK;
+  if (!is_writer(file) && !file->image->is_changed) return SQLITE_OK;
   coppice_durability durability = file->wants_flush ? COPPICE_DURABLE : COPPICE_BUFFERED;
   file->wants_flush = false;
-  int rc = image_stage(&file->image, file->txn, file->compress);
+  int rc = image_stage(file->image, file->txn, file->compress);
   if (rc == SQLITE_OK) {
     rc = vfs_failure(coppice_commit(file->txn, durability), SQLITE_IOERR_WRITE);
   }
@@ -90,8 +90,8 @@ static int commit(VfsFile *file) {
     roll_back(file, true);
     return rc == SQLITE_FULL || (rc & 0xff) == SQLITE_IOERR ? rc : SQLITE_IOERR_WRITE;
   }
-  image_committed(&file->image, file->txn);
-  file->cache_seq = file->image.seq;
+  image_committed(file->image, file->txn);
+  file->cache_seq = file->image->seq;
   return SQLITE_OK;
 }
 
@@ -133,9 +133,9 @@ static int lock_shared(VfsFile *file) {
     if (rc == SQLITE_BUSY_SNAPSHOT) rc = SQLITE_BUSY;
   }
   if (rc != SQLITE_OK) return rc;
-  if (file->has_cache && file->cache_seq != file->image.seq) file->cache_is_old = true;
+  if (file->has_cache && file->cache_seq != file->image->seq) file->cache_is_old = true;
   file->has_cache = true;
-  file->cache_seq = file->image.seq;
+  file->cache_seq = file->image->seq;
   file->lock = SQLITE_LOCK_SHARED;
   return SQLITE_OK;
 }
@@ -167,7 +167,7 @@ static int read_version(VfsFile *file, void *data) {
   } else if (file->lock > SQLITE_LOCK_SHARED) {
     roll_back(file, true);
   }
-  if (!file->cache_is_old) return image_read_version(&file->image, data);
+  if (!file->cache_is_old) return image_read_version(file->image, data);
   file->cache_is_old = false;
   memset(data, 0xfe, IMAGE_VERSION_BYTES); /* more free pages than pages: no header has this */
   return SQLITE_OK;
@@ -176,7 +176,7 @@ static int read_version(VfsFile *file, void *data) {
 /* SQLite reads the header for a hint as it opens the file. Problems can wait for the first lock. */
 static int read_header_unlocked(VfsFile *file, void *data) {
   int rc = begin_snapshot(file);
-  if (rc == SQLITE_OK) rc = image_read(&file->image, data, HEADER_BYTES, 0);
+  if (rc == SQLITE_OK) rc = image_read(file->image, data, HEADER_BYTES, 0);
   end_snapshot(file);
   if (rc == SQLITE_OK) return SQLITE_OK;
   memset(data, 0, HEADER_BYTES);
@@ -202,7 +202,7 @@ static int file_read(sqlite3_file *base, void *data, int amount, sqlite3_int64 o
   if (rc != SQLITE_OK) return rc;
   rc = offset == IMAGE_VERSION_OFFSET && amount == IMAGE_VERSION_BYTES
            ? read_version(file, data)
-           : image_read(&file->image, data, (size_t)amount, (uint64_t)offset);
+           : image_read(file->image, data, (size_t)amount, (uint64_t)offset);
   end_read(file);
   return rc;
 }
@@ -210,7 +210,7 @@ static int file_read(sqlite3_file *base, void *data, int amount, sqlite3_int64 o
 static int file_size(sqlite3_file *base, sqlite3_int64 *size) {
   VfsFile *file = (VfsFile *)base;
   int rc = begin_read(file);
-  *size = (sqlite3_int64)file->image.current.file_bytes;
+  *size = (sqlite3_int64)file->image->current.file_bytes;
   end_read(file);
   return rc;
 }
@@ -237,13 +237,13 @@ static int file_write(sqlite3_file *base, const void *data, int amount, sqlite3_
   int rc = begin_write(file);
   if (rc != SQLITE_OK) return rc;
   if (offset == 0 && amount >= HEADER_BYTES) unmark_wal((uint8_t *)data);
-  return image_write(&file->image, data, (size_t)amount, (uint64_t)offset);
+  return image_write(file->image, data, (size_t)amount, (uint64_t)offset);
 }
 
 static int file_truncate(sqlite3_file *base, sqlite3_int64 size) {
   VfsFile *file = (VfsFile *)base;
   int rc = begin_write(file);
-  return rc == SQLITE_OK ? image_truncate(&file->image, (uint64_t)size) : rc;
+  return rc == SQLITE_OK ? image_truncate(file->image, (uint64_t)size) : rc;
 }
 
 /* It also follows a rollback, and a truncation may still be to come, so it cannot commit. */
@@ -287,6 +287,9 @@ static int file_control(sqlite3_file *base, int operation, void *argument) {
       return second_phase(file);
     case SQLITE_FCNTL_PRAGMA:
       return pragmas_watch(&file->pragmas, file->store, argument);
+    case SQLITE_FCNTL_MMAP_SIZE: /* SQLite only asks, since it fetches no page itself */
+      *(sqlite3_int64 *)argument = (sqlite3_int64)file->pragmas.mapped_bytes;
+      return SQLITE_OK;
     case SQLITE_FCNTL_HAS_MOVED:
       *(int *)argument = has_moved(file);
       return SQLITE_OK;
@@ -297,7 +300,7 @@ static int file_control(sqlite3_file *base, int operation, void *argument) {
       *(char **)argument = sqlite3_mprintf("%s", VFS_NAME);
       return SQLITE_OK;
     case SQLITE_FCNTL_TEMPFILENAME:
-      return spool_name_temporary_file(&file->image.dirty.spool, argument);
+      return spool_name_temporary_file(&file->image->dirty.spool, argument);
     case VFS_FCNTL_FILE:
       *(VfsFile **)argument = file;
       return SQLITE_OK;

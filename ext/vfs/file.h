@@ -32,7 +32,7 @@ struct VfsFile {
 
   int lock;
   coppice_txn *txn;
-  Image image;
+  Image *image;
   bool wants_flush;     /* the next commit must be durable */
   bool committed_early; /* in SQLite's first phase, and the second is still to come */
 

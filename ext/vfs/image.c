@@ -18,15 +18,17 @@ static uint64_t count_pages(uint64_t file_bytes, uint32_t page_bytes) {
   return file_bytes ? (file_bytes - 1) / page_bytes + 1 : 0;
 }
 
-void image_init(Image *image, sqlite3_vfs *system) {
-  *image = (Image){0};
-  dirty_init(&image->dirty, system);
+Image *image_new(sqlite3_vfs *system) {
+  Image *image = calloc(1, sizeof *image);
+  if (image) dirty_init(&image->dirty, system);
+  return image;
 }
 
-void image_destroy(Image *image) {
+void image_free(Image *image) {
   if (image->cursor) coppice_cursor_close(image->cursor);
   dirty_destroy(&image->dirty);
   free(image->scratch);
+  free(image);
 }
 
 /* ---- Rows ---------------------------------------------------------------------------------- */

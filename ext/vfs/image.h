@@ -38,8 +38,9 @@ typedef struct Image {
   uint8_t version[IMAGE_VERSION_BYTES];
 } Image;
 
-void image_init(Image *image, sqlite3_vfs *system);
-void image_destroy(Image *image);
+/* NULL if memory is short. */
+Image *image_new(sqlite3_vfs *system);
+void image_free(Image *image);
 
 /* Reads from `txn` until image_detach. With no transaction yet, the image is empty. */
 int image_attach(Image *image, coppice_txn *txn);

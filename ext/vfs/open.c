@@ -153,7 +153,7 @@ static int freeze(VfsFile *file, const char *point) {
     return refuse(file, SQLITE_CANTOPEN,
                   sqlite3_mprintf("%s has no snapshot named %.100Q", file->path, point));
   }
-  return status == COPPICE_OK ? image_attach(&file->image, file->txn) : refuse_status(file, status);
+  return status == COPPICE_OK ? image_attach(file->image, file->txn) : refuse_status(file, status);
 }
 
 /* ---- Opening and closing ------------------------------------------------------------------- */
@@ -184,12 +184,16 @@ int vfs_file_open(VfsFile *file, sqlite3_vfs *system, const char *path, int flag
   *file = (VfsFile){.path = path,
                     .is_frozen = point || sqlite3_uri_boolean(path, "immutable", 0),
                     .is_lockless = sqlite3_uri_boolean(path, "nolock", 0)};
-  image_init(&file->image, system);
+  file->image = image_new(system);
+  if (!file->image) return SQLITE_NOMEM;
   if (file->is_frozen) flags = without_write_flags(flags);
   file->refusal = check_parameters(file);
   if (file->refusal == SQLITE_OK) {
     int rc = open_with_system(file, system, &flags);
-    if (rc != SQLITE_OK) return rc;
+    if (rc != SQLITE_OK) {
+      image_free(file->image);
+      return rc;
+    }
     file->refusal = open_store(file, point);
   }
   if (file->store && coppice_is_read_only(file->store)) file->is_read_only = true;
@@ -200,7 +204,7 @@ int vfs_file_open(VfsFile *file, sqlite3_vfs *system, const char *path, int flag
 
 int vfs_file_close(sqlite3_file *base) {
   VfsFile *file = (VfsFile *)base;
-  image_destroy(&file->image);
+  image_free(file->image);
   coppice_end(file->txn);
   int rc = vfs_failure(coppice_close(file->store), SQLITE_IOERR_CLOSE);
   close_empty_file(file);

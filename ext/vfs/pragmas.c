@@ -19,21 +19,25 @@ static bool names_mode(const char *value, const char *mode) {
 }
 
 /* The VFS gives what WAL mode promises, and some applications stop unless they are told so. */
-static int watch_journal_mode(Pragmas *pragmas, const char *value, char **answer) {
-  if (value && is(value, "wal")) {
-    pragmas->is_wal = !pragmas->has_no_journal; /* the pager would go on without one */
-  } else if (value) {
-    pragmas->is_wal = false;
+static int watch_journal_mode(Pragmas *pragmas, char *value, char **answer) {
+  bool had_no_journal = pragmas->has_no_journal;
+  if (value) {
+    pragmas->is_wal = is(value, "wal");
     pragmas->has_no_journal = names_mode(value, "off");
   }
   if (!pragmas->is_wal) return SQLITE_NOTFOUND;
+  if (value && had_no_journal) {
+    /* Savepoints must work again, so the pager is asked for "delete" instead. */
+    memcpy(value, "del", sizeof "del");
+    return SQLITE_NOTFOUND;
+  }
   *answer = sqlite3_mprintf("wal");
   return *answer ? SQLITE_OK : SQLITE_NOMEM;
 }
 
 int pragmas_watch(Pragmas *pragmas, coppice_db *store, char **arguments) {
   const char *name = arguments[1];
-  const char *value = arguments[2];
+  char *value = arguments[2];
   if (is(name, "journal_mode")) return watch_journal_mode(pragmas, value, &arguments[0]);
   if (is(name, "wal_checkpoint") && store) {
     int rc = vfs_failure(coppice_flush(store), SQLITE_IOERR_FSYNC);
