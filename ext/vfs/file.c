@@ -35,7 +35,7 @@ static void end_snapshot(VfsFile *file) {
 /* Leaves `txn` NULL if the file is empty. */
 static int begin_snapshot(VfsFile *file) {
   if (file->refusal || file->is_frozen) return file->refusal;
-  int rc = file->store ? SQLITE_OK : vfs_file_connect(file, false);
+  int rc = vfs_file_connect(file, false);
   if (rc != SQLITE_OK || !file->store) return rc;
   coppice_allow_mapping(file->store, file->pragmas.mapped_bytes);
   rc = vfs_failure(coppice_begin(file->store, NULL, &file->txn), SQLITE_IOERR_RDLOCK);
@@ -48,7 +48,7 @@ static int begin_snapshot(VfsFile *file) {
 static int need_transaction(VfsFile *file) {
   if (file->txn) return SQLITE_OK;
   if (file->is_read_only) return SQLITE_READONLY;
-  int rc = file->store ? SQLITE_OK : vfs_file_connect(file, true);
+  int rc = vfs_file_connect(file, true);
   if (rc == SQLITE_OK) {
     rc = vfs_failure(coppice_begin(file->store, NULL, &file->txn), SQLITE_IOERR_RDLOCK);
   }

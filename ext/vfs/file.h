@@ -48,7 +48,7 @@ extern const sqlite3_io_methods vfs_file_methods;
 int vfs_file_open(VfsFile *file, sqlite3_vfs *system, const char *path, int flags, int *out_flags);
 int vfs_file_close(sqlite3_file *base);
 
-/* Opens the store of a file that was empty, if it no longer is or if `create` is set. */
+/* Opens the store, unless it is open, or the file is empty and `create` is not set. */
 int vfs_file_connect(VfsFile *file, bool create);
 
 #endif

@@ -52,6 +52,7 @@ static int refuse_plain_database(VfsFile *file) {
 }
 
 int vfs_file_connect(VfsFile *file, bool create) {
+  if (!file->empty_file) return SQLITE_OK;
   sqlite3_int64 size;
   int rc = file->empty_file->pMethods->xFileSize(file->empty_file, &size);
   if (rc != SQLITE_OK || (size == 0 && !create)) return rc;
@@ -117,7 +118,7 @@ static int set_in_file(VfsFile *file, const coppice_setting *setting, int64_t va
         file, SQLITE_READONLY,
         sqlite3_mprintf("cannot change %s: %s is opened read-only", setting->name, file->path));
   }
-  int rc = file->store ? SQLITE_OK : vfs_file_connect(file, true);
+  int rc = vfs_file_connect(file, true);
   if (rc != SQLITE_OK) return rc;
   return refuse_status(file, write_setting(file->store, setting->name, value));
 }
