@@ -2,7 +2,8 @@
  * of rows its table, as a varint. */
 #include "log/log_reader.h"
 
-enum { MAX_READS_TOGETHER = 32 };
+/* A pass may also cover blocks that an appender still holds. */
+enum { MAX_READS_TOGETHER = 32, UNWRITTEN_STEPS = 1 << 20 };
 
 static LogReader *reader_of_io(IndexIo *io) {
   return (LogReader *)(void *)io;
@@ -21,6 +22,15 @@ int log_reader_expose(LogReader *reader, Extent extent) {
     }
   }
   return log_check_extent(reader->log, extent);
+}
+
+int pass_check(Pass *pass, Log *log, uint64_t address) {
+  if (pass->limit == 0) {
+    TRY(os_size(log->file, &pass->limit));
+    pass->limit = pass->limit * 8 + UNWRITTEN_STEPS;
+  }
+  if (pass->steps <= pass->limit) return COPPICE_OK;
+  return log_damaged(log, address, "an index reaches the same blocks again and again");
 }
 
 static int decode_block(LogReader *reader, Slice raw, Extent extent, BlockUse use, Block **block) {
@@ -75,6 +85,7 @@ static int read_raw(LogReader *reader, Extent extent) {
 
 static int read_block(IndexIo *io, Extent extent, BlockUse use, Block **block) {
   LogReader *reader = reader_of_io(io);
+  if (reader->pass) TRY(pass_step(reader->pass, reader->log, extent.address));
   *block = peek_block(io, extent);
   if (*block) return COPPICE_OK;
   TRY(log_reader_expose(reader, extent));

@@ -5,6 +5,12 @@
 #include "index/index.h"
 #include "log/document.h"
 
+/* One pass over an index, which takes fewer steps than its file has bits. Blocks that are reached
+ * along many paths would make it all but endless. Starts zeroed. */
+typedef struct Pass {
+  uint64_t steps, limit;
+} Pass;
+
 typedef struct LogReader {
   IndexIo io;
   Log *log;
@@ -12,11 +18,18 @@ typedef struct LogReader {
   Appender *appenders[GHOSTS];
   bool uncached;         /* always go to the file */
   uint64_t mapped_bytes; /* of the file; only for a thread that has pinned what it reads */
+  Pass *pass;            /* counts the blocks that are read; or NULL */
   Buffer raw;
 } LogReader;
 
 void log_reader_init(LogReader *reader, Log *log);
 void log_reader_free(LogReader *reader);
+
+int pass_check(Pass *pass, Log *log, uint64_t address);
+static inline int pass_step(Pass *pass, Log *log, uint64_t address) {
+  enum { STEPS_PER_CHECK = 1 << 16 };
+  return ++pass->steps % STEPS_PER_CHECK ? COPPICE_OK : pass_check(pass, log, address);
+}
 
 /* Checks an extent, and makes sure that it is in the file and not only in a buffer. */
 int log_reader_expose(LogReader *reader, Extent extent);

@@ -46,10 +46,9 @@ static int take_indexed_rows(Gathering *gathering, const Index *index, IndexCurs
   Salvage *salvage = gathering->salvage;
   const Engine *engine = table_engine(table->table);
   Find find = {.standing = STANDING_INDEXED};
-  uint64_t file_bytes = 0;
-  TRY(os_size(gathering->log->file, &file_bytes));
   TRY(engine->seek(cursor, index, NULL, FORWARD, &find.row));
-  for (bool is_first = true; table->damaged_rows < file_bytes;) {
+  for (bool is_first = true;;) {
+    TRY(pass_step(salvage->reader.pass, gathering->log, index->root.address));
     TRY(check_progress(salvage->options->progress));
     int status = salvage_read_row(salvage, table->table, &find.row);
     if (status == COPPICE_CORRUPT) {
@@ -75,7 +74,9 @@ static int read_index(Gathering *gathering, const TableState *state) {
   TRY(finds_table(&gathering->salvage->finds, state->table, &table));
   TRY(open_index(gathering, state, &index));
   TRY(engine->cursor_new(&cursor));
+  gathering->salvage->reader.pass = &(Pass){0};
   int status = take_indexed_rows(gathering, &index, cursor, table);
+  gathering->salvage->reader.pass = NULL;
   engine->cursor_free(cursor);
   table->index_is_damaged = status == COPPICE_CORRUPT;
   table->is_damaged = table->index_is_damaged || table->damaged_rows > 0;

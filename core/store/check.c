@@ -96,11 +96,13 @@ static int check_table(Check *check, const TableState *state) {
   Index index;
   TRY(store_index(txn->store, state->table, state, &txn->reader, &index));
   txn->reader.uncached = true;
+  txn->reader.pass = &(Pass){0};
   int status = note(check, table_engine(state->table)->walk(&index, &check->visitor, true));
   if (status == COPPICE_OK) {
     status = note(check, feed_walk(&state->feed, &index, &check->visitor, true));
   }
   txn->reader.uncached = false;
+  txn->reader.pass = NULL;
   TRY(status);
   if (check->problems > problems || !table_has_feed(state->table)) return COPPICE_OK;
   return note(check, compare_with_feed(check, state->table));

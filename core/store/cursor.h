@@ -19,6 +19,7 @@ typedef struct KeyScan {
   bool has_row[SOURCE_COUNT];
   bool must_step[SOURCE_COUNT]; /* its row has been used; it steps when the next is wanted */
   DocumentReader document;      /* of the index's row */
+  Pass pass;                    /* since the index was sought */
   size_t limit;                 /* of the newer layer, at the seek */
 } KeyScan;
 

@@ -133,6 +133,7 @@ void draft_restore(Draft *draft, DraftState *state) {
 int draft_enter_table(Draft *draft, TableState *table) {
   draft->table = table;
   draft->dropped_count = 0;
+  draft->reader.pass = NULL;
   return store_index(draft->store, table->table, table, &draft->reader, &draft->index);
 }
 

@@ -19,6 +19,7 @@ typedef struct Draft {
   Store *store;
   DraftState state;
   LogReader reader;
+  Pass pass;
   Scratch scratch;
   uint64_t side_start;
   int deferred_error; /* from a callback that cannot return one */

@@ -4,6 +4,12 @@
 
 enum { MAX_DEBT = 100 };
 
+/* For work that goes over the table once. It holds until the next table is entered. */
+static void bound_reads(Draft *draft) {
+  draft->pass = (Pass){0};
+  draft->reader.pass = &draft->pass;
+}
+
 static int account_batch(Draft *draft, const Batch *batch) {
   for (size_t i = 0; i < batch->count; i++) {
     IndexRow row;
@@ -44,6 +50,7 @@ static int free_record(IndexVisitor *visitor, Extent extent) {
 static int free_table(Draft *draft, TableState *state) {
   Freeing freeing = {{free_record, free_record}, draft};
   TRY(draft_enter_table(draft, state));
+  bound_reads(draft);
   TRY(table_engine(state->table)->walk(&draft->index, &freeing.visitor, false));
   TRY(feed_walk(&state->feed, &draft->index, &freeing.visitor, false));
   checkpoint_remove_table(draft->state.checkpoint, state);
@@ -83,6 +90,7 @@ int draft_tidy(Draft *draft, TableState *table, bool thorough) {
   table->debt = 0;
   if (!engine->tidy) return COPPICE_OK;
   TRY(draft_enter_table(draft, table));
+  bound_reads(draft);
   TRY(engine->tidy(&draft->index, &draft->writer, thorough, &table->debt));
   if (table->debt > MAX_DEBT) table->debt = MAX_DEBT;
   return draft_leave_table(draft);
@@ -104,6 +112,7 @@ int draft_relocate(Draft *draft, const SegmentSet *victims, int64_t purge_time_m
   for (size_t i = 0; i < checkpoint->table_count && !draft->paused; i++) {
     TableState *table = &checkpoint->tables[i];
     TRY(draft_enter_table(draft, table));
+    bound_reads(draft);
     if (table->feed.tombstones.address) {
       TRY(feed_purge(&table->feed, &draft->index, writer, purge_time_ms));
     }

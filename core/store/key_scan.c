@@ -21,6 +21,10 @@ static void take_entry(KeyScan *scan, int source, const WalEntry *entry) {
 static int take_index_row(coppice_cursor *cursor, int status) {
   KeyScan *scan = &cursor->keys;
   IndexRow *row = &scan->rows[INDEX_SOURCE];
+  LogReader *reader = &cursor->txn->reader;
+  reader->pass = NULL;
+  if (status == COPPICE_OK)
+    status = pass_step(&scan->pass, reader->log, cursor->index.root.address);
   scan->has_row[INDEX_SOURCE] = status == COPPICE_OK;
   if (status != COPPICE_OK) return status == COPPICE_NOT_FOUND ? COPPICE_OK : status;
   return row->key_in_document ? cursor_load(cursor, &scan->document, row, true) : COPPICE_OK;
@@ -36,6 +40,8 @@ static int seek_index(coppice_cursor *cursor, const Slice *key) {
   }
   scan->engine = engine;
   if (!scan->index) TRY(engine->cursor_new(&scan->index));
+  scan->pass = (Pass){0};
+  cursor->txn->reader.pass = &scan->pass;
   return take_index_row(cursor, engine->seek(scan->index, &cursor->index, key, cursor->direction,
                                              &scan->rows[INDEX_SOURCE]));
 }
@@ -68,6 +74,7 @@ static int step_used_sources(coppice_cursor *cursor) {
   bool steps_index = scan->must_step[INDEX_SOURCE];
   memset(scan->must_step, 0, sizeof scan->must_step);
   if (!steps_index) return COPPICE_OK;
+  cursor->txn->reader.pass = &scan->pass;
   return take_index_row(cursor, scan->engine->step(scan->index, &scan->rows[INDEX_SOURCE]));
 }
 

@@ -120,7 +120,11 @@ int coppice_stats(coppice_txn *txn, coppice_stat_visitor visit, void *context) {
   int status = COPPICE_OK;
   while ((status = coppice_next_table(txn, report.table, &info)) == COPPICE_OK) {
     report.table = info.table;
-    if (table_is_valid(info.table)) TRY(report_table(txn, &report));
+    Pass pass = {0};
+    txn->reader.pass = &pass;
+    if (table_is_valid(info.table)) status = report_table(txn, &report);
+    txn->reader.pass = NULL;
+    TRY(status);
   }
   return status == COPPICE_NOT_FOUND ? COPPICE_OK : status;
 }
