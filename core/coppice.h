@@ -75,8 +75,9 @@ typedef int (*coppice_compare)(coppice_bytes left, coppice_bytes right);
 
 enum {
   COPPICE_OPEN_READ_ONLY = 1,
-  COPPICE_OPEN_CREATE = 2,   /* make a store if the file is missing or empty */
-  COPPICE_OPEN_EXCLUSIVE = 4 /* with CREATE: COPPICE_EXISTS if the path exists */
+  COPPICE_OPEN_CREATE = 2,    /* make a store if the file is missing or empty */
+  COPPICE_OPEN_EXCLUSIVE = 4, /* with CREATE: COPPICE_EXISTS if the path exists */
+  COPPICE_OPEN_NO_LINK = 8    /* COPPICE_CANT_OPEN if the path's last part is a symbolic link */
 };
 
 typedef struct coppice_open_options {

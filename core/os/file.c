@@ -23,7 +23,9 @@ static int check(const OsFile *file, int result, const char *action) {
 
 static int open_existing(const char *path, unsigned flags) {
   int descriptor;
-  RETRY_INTERRUPTED(descriptor, os_calls->open(path, flags & OS_OPEN_WRITE ? O_RDWR : O_RDONLY, 0));
+  int how =
+      (flags & OS_OPEN_WRITE ? O_RDWR : O_RDONLY) | (flags & OS_OPEN_NO_LINK ? O_NOFOLLOW : 0);
+  RETRY_INTERRUPTED(descriptor, os_calls->open(path, how, 0));
   return descriptor;
 }
 
@@ -42,13 +44,17 @@ static int open_descriptor(const char *path, unsigned flags, const char *permiss
   if (!path) return os_calls->open_anonymous();
   if (!(flags & OS_OPEN_CREATE)) return open_existing(path, flags);
   if (flags & OS_OPEN_EXCLUSIVE) return open_new(path, permissions_from);
-  int descriptor = open_existing(path, OS_OPEN_WRITE);
+  int descriptor = open_existing(path, flags | OS_OPEN_WRITE);
   if (descriptor >= 0 || errno != ENOENT) return descriptor;
   descriptor = open_new(path, permissions_from);
-  return descriptor < 0 && errno == EEXIST ? open_existing(path, OS_OPEN_WRITE) : descriptor;
+  return descriptor < 0 && errno == EEXIST ? open_existing(path, flags | OS_OPEN_WRITE)
+                                           : descriptor;
 }
 
 static int open_failure(const OsFile *file, unsigned flags) {
+  if (errno == ELOOP && flags & OS_OPEN_NO_LINK) {
+    return FAIL(COPPICE_CANT_OPEN, "cannot open %s: it is a symbolic link", file->path);
+  }
   bool forbidden = errno == EACCES || errno == EROFS || errno == EPERM;
   if (forbidden && flags & (OS_OPEN_WRITE | OS_OPEN_CREATE)) {
     return os_failure(COPPICE_READ_ONLY, "write", file->path);

@@ -14,7 +14,7 @@ typedef struct FileIdentity {
   uint64_t device, inode;
 } FileIdentity;
 
-enum { OS_OPEN_WRITE = 1, OS_OPEN_CREATE = 2, OS_OPEN_EXCLUSIVE = 4 };
+enum { OS_OPEN_WRITE = 1, OS_OPEN_CREATE = 2, OS_OPEN_EXCLUSIVE = 4, OS_OPEN_NO_LINK = 8 };
 
 typedef enum LockMode { LOCK_MODE_NONE, LOCK_MODE_SHARED, LOCK_MODE_EXCLUSIVE } LockMode;
 

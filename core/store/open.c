@@ -4,7 +4,7 @@
 #include "store/shutdown.h"
 #include "store/txn.h"
 
-enum { CREATION_WAIT_US = 10 * 1000 * 1000, KNOWN_OPEN_FLAGS = 7 };
+enum { CREATION_WAIT_US = 10 * 1000 * 1000, KNOWN_OPEN_FLAGS = 15 };
 
 static pthread_mutex_t registry_mutex = PTHREAD_MUTEX_INITIALIZER;
 static pthread_once_t fork_handlers_once = PTHREAD_ONCE_INIT;
@@ -42,19 +42,20 @@ static int open_file(Opening *opening) {
   uint32_t flags = opening->options->flags;
   const char *permissions_from = opening->options->permissions_from;
   opening->writable = !(flags & COPPICE_OPEN_READ_ONLY) || !opening->path;
+  unsigned reading = flags & COPPICE_OPEN_NO_LINK ? OS_OPEN_NO_LINK : 0;
   if (opening->writable) {
-    unsigned how = OS_OPEN_WRITE;
+    unsigned how = reading | OS_OPEN_WRITE;
     if (flags & COPPICE_OPEN_CREATE) how |= OS_OPEN_CREATE;
     if (flags & COPPICE_OPEN_EXCLUSIVE) how |= OS_OPEN_EXCLUSIVE;
     int status = os_open(opening->path, how, permissions_from, &opening->file);
     if (status != COPPICE_READ_ONLY || (flags & COPPICE_OPEN_EXCLUSIVE)) return status;
     opening->writable = false;
-    if (os_open(opening->path, 0, NULL, &opening->file) == COPPICE_OK) return COPPICE_OK;
+    if (os_open(opening->path, reading, NULL, &opening->file) == COPPICE_OK) return COPPICE_OK;
     return flags & COPPICE_OPEN_CREATE
                ? FAIL(COPPICE_READ_ONLY, "cannot create %s: no permission to write", opening->path)
                : COPPICE_CANT_OPEN;
   }
-  return os_open(opening->path, 0, NULL, &opening->file);
+  return os_open(opening->path, reading, NULL, &opening->file);
 }
 
 static int create_store(const Opening *opening, Header *header) {

@@ -54,6 +54,30 @@ static bool is_store_of_caller(const Rescue *rescue) {
   return is_same;
 }
 
+/* Were the core to open a plain database, closing it would drop the POSIX locks that this process
+ * holds on it. SQLite's own VFS takes care of that. */
+static int refuse_plain_database(const char *path, char **error) {
+  static const char plain_magic[] = "SQLite format 3";
+  struct stat status;
+  if (stat(path, &status) != 0 || !S_ISREG(status.st_mode)) return SQLITE_OK;
+  char *plain_path = sqlite3_mprintf("%s%s", path[0] == '/' ? "" : "./", path);
+  if (!plain_path) return SQLITE_NOMEM;
+  char magic[sizeof plain_magic] = "";
+  sqlite3 *db;
+  sqlite3_file *file = NULL;
+  int rc =
+      sqlite3_open_v2(plain_path, &db, SQLITE_OPEN_READONLY | SQLITE_OPEN_PRIVATECACHE, "unix");
+  if (rc == SQLITE_OK) sqlite3_file_control(db, "main", SQLITE_FCNTL_FILE_POINTER, (void *)&file);
+  if (file && file->pMethods) file->pMethods->xRead(file, magic, sizeof magic, 0);
+  sqlite3_close(db);
+  sqlite3_free(plain_path);
+  if (memcmp(magic, plain_magic, sizeof magic) != 0) return rc == SQLITE_NOMEM ? rc : SQLITE_OK;
+  return REFUSE(
+      error, SQLITE_NOTADB,
+      "coppice: %s is a plain SQLite database; its Coppice tables are in %s" HOST_STORE_SUFFIX,
+      path, path);
+}
+
 static int recover_store(Rescue *rescue, char **error) {
   Call *call = rescue->call;
   coppice_token token;
@@ -154,6 +178,7 @@ static int give_report(Rescue *rescue) {
 }
 
 static int rescue_all(Rescue *rescue, char **error) {
+  RETURN_IF_FAILED(refuse_plain_database(rescue->source, error));
   RETURN_IF_FAILED(new_database_claim(&rescue->made, rescue->source, error));
   RETURN_IF_FAILED(recover_store(rescue, error));
   coppice_begin_options writing = {.flags = COPPICE_BEGIN_WRITE};

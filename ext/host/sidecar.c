@@ -88,7 +88,8 @@ void sidecar_mark_decided(Link *link) {
 static int open_store(Link *link, uint32_t flags) {
   if (link->store) return COPPICE_OK;
   if (sqlite3_db_readonly(link->db, link->schema) == 1) flags = COPPICE_OPEN_READ_ONLY;
-  coppice_open_options options = {.flags = flags,
+  /* The user named the database and not this file, which may have come in a stranger's archive. */
+  coppice_open_options options = {.flags = flags | COPPICE_OPEN_NO_LINK,
                                   .permissions_from = link->store_path ? link->host_path : NULL,
                                   .flush_host = flush_host,
                                   .host_context = link};
