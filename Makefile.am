@@ -45,6 +45,7 @@ include core/wbtree/local.am
 include core/tests/local.am
 include core/tests/trials.am
 include ext/local.am
+include fuzz/local.am
 include ext/vfs/local.am
 include ext/functions/local.am
 include ext/tests/trials.am

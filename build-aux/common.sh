@@ -48,3 +48,8 @@ make_scratch() {
   scratch=$(mktemp -d)
   trap 'rm -rf "$scratch"' EXIT
 }
+
+# Older sanitizer runtimes crash at start under the address randomisation of newer kernels.
+without_address_randomisation() {
+  if setarch --addr-no-randomize true 2>/dev/null; then setarch --addr-no-randomize "$@"; else "$@"; fi
+}

@@ -32,7 +32,4 @@ case $kind in
     ;;
 esac
 
-# Older sanitizer runtimes crash at start under the address randomisation of newer kernels.
-fixed_addresses=(setarch --addr-no-randomize)
-"${fixed_addresses[@]}" true 2>/dev/null || fixed_addresses=()
-VERBOSE=1 "${fixed_addresses[@]}" make --no-print-directory -j"$jobs" -C "$folder" "$target" "$@"
+VERBOSE=1 without_address_randomisation make --no-print-directory -j"$jobs" -C "$folder" "$target" "$@"
