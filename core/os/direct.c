@@ -92,7 +92,8 @@ static int write_blocks(OsFile *direct, uint64_t offset, const uint8_t *data, si
 int direct_write(OsFile *file, OsFile *direct, uint64_t offset, const uint8_t *data, size_t size) {
   size_t head = (size_t)min_u64(round_up(offset) - offset, size);
   size_t blocks = (size_t)round_down(size - head);
-  if ((file->cached_bytes += size - blocks) > MAX_CACHED_BYTES) {
+  file->cached_bytes += size - blocks;
+  if (file->cached_bytes > MAX_CACHED_BYTES) {
     file->cached_bytes = 0;
     os_drop_cache(file);
   }
