@@ -10,6 +10,6 @@ typedef struct FileSettings {
 
 size_t settings_buffer_bytes(void);
 int64_t settings_threads(void);
-int settings_read(coppice_txn *txn, FileSettings *settings);
+int settings_read(coppice_txn *txn, FileSettings *file);
 
 #endif

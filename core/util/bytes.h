@@ -14,11 +14,19 @@ typedef struct Slice {
   size_t size;
 } Slice;
 
-static inline uint64_t min_u64(uint64_t a, uint64_t b) { return a < b ? a : b; }
-static inline uint64_t max_u64(uint64_t a, uint64_t b) { return a > b ? a : b; }
-static inline size_t min_size(size_t a, size_t b) { return a < b ? a : b; }
+static inline uint64_t min_u64(uint64_t a, uint64_t b) {
+  return a < b ? a : b;
+}
+static inline uint64_t max_u64(uint64_t a, uint64_t b) {
+  return a > b ? a : b;
+}
+static inline size_t min_size(size_t a, size_t b) {
+  return a < b ? a : b;
+}
 
-static inline Slice slice_of(const void *data, size_t size) { return (Slice){data, size}; }
+static inline Slice slice_of(const void *data, size_t size) {
+  return (Slice){data, size};
+}
 
 static inline int slice_compare(Slice a, Slice b) {
   size_t shared = min_size(a.size, b.size);
@@ -36,14 +44,18 @@ static inline uint8_t *put_slice(uint8_t *to, Slice from) {
   return to + from.size;
 }
 
-static inline uint16_t load_u16(const uint8_t *p) { return (uint16_t)(p[0] | p[1] << 8); }
+static inline uint16_t load_u16(const uint8_t *p) {
+  return (uint16_t)(p[0] | p[1] << 8);
+}
 static inline uint32_t load_u32(const uint8_t *p) {
   return p[0] | (uint32_t)p[1] << 8 | (uint32_t)p[2] << 16 | (uint32_t)p[3] << 24;
 }
 static inline uint64_t load_u64(const uint8_t *p) {
   return load_u32(p) | (uint64_t)load_u32(p + 4) << 32;
 }
-static inline uint64_t load_big_u64(const uint8_t *p) { return __builtin_bswap64(load_u64(p)); }
+static inline uint64_t load_big_u64(const uint8_t *p) {
+  return __builtin_bswap64(load_u64(p));
+}
 
 static inline uint8_t *put_u16(uint8_t *p, uint16_t value) {
   p[0] = (uint8_t)value;
@@ -80,7 +92,9 @@ typedef struct Reader {
   bool failed;
 } Reader;
 
-static inline Reader reader_of(Slice bytes) { return (Reader){bytes.data, bytes.size, false}; }
+static inline Reader reader_of(Slice bytes) {
+  return (Reader){bytes.data, bytes.size, false};
+}
 
 static inline Slice read_slice(Reader *reader, uint64_t size) {
   Slice taken = {reader->at, 0};
@@ -121,6 +135,8 @@ static inline uint64_t read_varint(Reader *reader) {
 }
 
 /* A varint length, then that many bytes. */
-static inline Slice read_sized(Reader *reader) { return read_slice(reader, read_varint(reader)); }
+static inline Slice read_sized(Reader *reader) {
+  return read_slice(reader, read_varint(reader));
+}
 
 #endif

@@ -7,9 +7,13 @@
 
 bool (*memory_should_fail)(void);
 
-static bool refused(void) { return memory_should_fail && memory_should_fail(); }
+static bool refused(void) {
+  return memory_should_fail && memory_should_fail();
+}
 
-void *memory_alloc(size_t bytes) { return refused() ? NULL : malloc(bytes ? bytes : 1); }
+void *memory_alloc(size_t bytes) {
+  return refused() ? NULL : malloc(bytes ? bytes : 1);
+}
 
 void *memory_zeroed(size_t count, size_t item_bytes) {
   return refused() ? NULL : calloc(count ? count : 1, item_bytes ? item_bytes : 1);

@@ -30,7 +30,7 @@ struct Link {
   sqlite3_file *host_file;
   char *host_path;
   sqlite3_vfs *host_vfs; /* set if there is a `store_path` */
-  char *store_path; /* NULL if the store is anonymous or under the VFS */
+  char *store_path;      /* NULL if the store is anonymous or under the VFS */
   VfsFile *vfs;
 
   coppice_db *store; /* NULL until it is needed, and under the VFS */

@@ -96,7 +96,7 @@ static size_t skip_digits(TextScan *scan) {
   return (size_t)(scan->at - start);
 }
 
-static bool skip_either(TextScan *scan, char one, char other) {
+static bool skip_either(TextScan *scan, unsigned char one, unsigned char other) {
   if (scan->at == scan->end || (*scan->at != one && *scan->at != other)) return false;
   scan->at++;
   return true;
