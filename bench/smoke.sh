@@ -5,9 +5,7 @@ source build-aux/common.sh
 
 need "${bench_packages[@]}" gnuplot-nox
 build build coppice.so bench/bench bench/claims/claims
-experiments=$(build/bench/bench --list | awk '/^[A-Z]/ { part = $1; next }
-  part == "Experiments" { printf "%s,", $1 }')
-if ! build/bench/bench --experiments "$experiments" --rows 400 --repeats 1 --milliseconds 1 \
+if ! build/bench/bench --long --rows 400 --repeats 1 --milliseconds 1 \
   --folder build --output build/smoke.tsv >build/smoke.log 2>&1; then
   grep -E '^[a-z0-9-]+: |bench: ' build/smoke.log
   exit 1
