@@ -233,6 +233,10 @@ COPPICE_API int coppice_next_table(coppice_txn *txn, coppice_table after, coppic
 /* A rough number of rows, at no I/O. */
 COPPICE_API uint64_t coppice_estimate_rows(coppice_txn *txn, coppice_table table);
 
+/* The exact number. In an hbtrie table its cost follows the rows that are not yet in the on-disk
+ * index; any other is scanned. */
+COPPICE_API int coppice_count_rows(coppice_txn *txn, coppice_table table, uint64_t *count);
+
 /* ---- Writing ------------------------------------------------------------------------------- */
 
 /* Both take the next sequence number and never read the old row, so deleting an absent key

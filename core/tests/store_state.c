@@ -212,6 +212,11 @@ void state_check(const State *state, coppice_txn *txn, bool may_purge, uint64_t 
     Checker checker = {state->rows[table], NULL, state_table_options[table], random};
     assert_ok(coppice_cursor_open(txn, state->tables[table], &checker.cursor));
     check_lookups(&checker);
+    uint64_t count = 0;
+    if (draw_below(random, 4) == 0) {
+      assert_ok(coppice_count_rows(txn, state->tables[table], &count));
+      assert_int_equal(count, count_since(&checker, 0, false));
+    }
     if (draw_below(random, 4) == 0) check_full_scan(&checker);
     if (checker.options.engine != COPPICE_WBTREE) check_walk(&checker);
     if (!checker.options.flags && draw_below(random, 4) == 0) {

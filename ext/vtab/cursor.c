@@ -4,6 +4,9 @@
 #include "vtab/record.h"
 #include "vtab/search.h"
 
+/* A scan that stops sooner, as under EXISTS, is cheaper than a count. */
+enum { ROWS_BEFORE_COUNTING = 1000 };
+
 struct TableCursor {
   sqlite3_vtab_cursor base;
   VirtualTable *table;
@@ -12,6 +15,8 @@ struct TableCursor {
   Plan plan;
   KeySearch search;
   uint64_t first_seq, last_seq;
+  coppice_txn *txn;
+  uint64_t rows_passed, row_count; /* for a plan that only counts */
 
   sqlite3_value *as_of, *since; /* as given, or NULL */
   coppice_txn *past;            /* at `as_of`; a join asks for the same point again and again */
@@ -133,8 +138,30 @@ static int settle_by_seq(TableCursor *cursor, int status) {
   return SQLITE_OK;
 }
 
+/* count(*) steps over every row, so past the first ones the cursor only pretends to. */
+static int pretend_to_step(TableCursor *cursor) {
+  if (cursor->rows_passed == ROWS_BEFORE_COUNTING) {
+    int status = coppice_count_rows(cursor->txn, cursor->table->id, &cursor->row_count);
+    RETURN_IF_FAILED(status_from_core(status, vtab_error(cursor->table)));
+  }
+  if (cursor->rows_passed >= cursor->row_count) cursor->row = NULL;
+  return SQLITE_OK;
+}
+
+/* SQLite may ask for a row's identity although it named no column. */
+static int stop_counting(TableCursor *cursor) {
+  cursor->plan.only_counts = false;
+  for (; cursor->row && cursor->rows_passed >= ROWS_BEFORE_COUNTING; cursor->rows_passed--) {
+    RETURN_IF_FAILED(settle_by_key(cursor, step(cursor)));
+  }
+  return SQLITE_OK;
+}
+
 int vtab_next(sqlite3_vtab_cursor *base) {
   TableCursor *cursor = (TableCursor *)base;
+  if (cursor->plan.only_counts && ++cursor->rows_passed >= ROWS_BEFORE_COUNTING) {
+    return pretend_to_step(cursor);
+  }
   cursor->has_key = cursor->has_body = false;
   if (cursor->plan.is_by_seq) return settle_by_seq(cursor, step(cursor));
   return settle_by_key(cursor, cursor->search.is_lookup ? COPPICE_NOT_FOUND : step(cursor));
@@ -216,6 +243,8 @@ int vtab_filter(sqlite3_vtab_cursor *base, int number, const char *words, int ar
   RETURN_IF_FAILED(set_points(cursor, txn, as_of, since));
   if (as_of) txn = cursor->past;
   RETURN_IF_FAILED(vtab_bind(table, txn, &cursor->reader));
+  cursor->txn = txn;
+  cursor->rows_passed = 0;
   if (plan.is_by_seq) return start_by_seq(cursor, argv);
   bool found;
   RETURN_IF_FAILED(search_start(&cursor->search, table, txn, plan, argv, &found));
@@ -292,6 +321,7 @@ static int return_hidden(const TableCursor *cursor, sqlite3_context *context, in
 
 int vtab_column(sqlite3_vtab_cursor *base, sqlite3_context *context, int index) {
   TableCursor *cursor = (TableCursor *)base;
+  if (cursor->plan.only_counts) RETURN_IF_FAILED(stop_counting(cursor));
   if (!cursor->row) return SQLITE_OK;
   if (index < HIDDEN_COUNT) return return_hidden(cursor, context, index);
   index -= HIDDEN_COUNT;

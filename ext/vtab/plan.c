@@ -288,6 +288,8 @@ int vtab_best_index(sqlite3_vtab *vtab, sqlite3_index_info *info) {
   (is_by_seq ? plan_by_seq : plan_by_key)(&planner);
   if (planner.argument_count > 0) sqlite3_str_appendall(planner.words, ")");
 
+  planner.plan.only_counts = info->colUsed == 0 && info->nConstraint == 0 &&
+                             planner.table->definition.options.engine == COPPICE_HBTRIE;
   info->idxNum = plan_to_number(planner.plan);
   info->idxStr = sqlite3_str_finish(planner.words);
   info->needToFreeIdxStr = 1;

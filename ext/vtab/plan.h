@@ -21,7 +21,8 @@ typedef struct Plan {
   unsigned is_reversed : 1;
   unsigned is_unique : 1;             /* SQLite may take the first row for the only one */
   unsigned listed : MAX_LISTED_PARTS; /* a bit for each part whose argument is an IN list */
-  unsigned unused : 2;
+  unsigned only_counts : 1;           /* a full scan that reads no column */
+  unsigned unused : 1;
 } Plan;
 
 _Static_assert(sizeof(Plan) == sizeof(int), "a plan must fit idxNum");
