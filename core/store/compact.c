@@ -80,7 +80,10 @@ static int seal_streams(Compaction *compaction) {
     status = appender_start_segment(&store->commits);
     coverage.resume = store->commits.position;
   }
-  TRY(draft_publish(draft, status, &coverage));
+  status = draft_publish(draft, status, &coverage);
+  /* Another process would put the next segment elsewhere, and use this one's slot. */
+  if (status != COPPICE_OK) (void)appender_seek(&store->commits, store->active.end);
+  TRY(status);
   return after_step(compaction);
 }
 
