@@ -89,8 +89,6 @@ int store_is_behind(Store *store, bool *behind) {
 static int replay(Store *store, uint64_t until) {
   Tail *tail = &store->active;
   if (until <= tail->end) return COPPICE_OK;
-  /* Where a failed write of ours had put later segments, another process's may lie elsewhere. */
-  segments_trim_after(&store->log.segments, log_segment_of(&store->log, tail->end));
   int status = tail_replay(tail, &store->log, until);
   segments_trim_after(&store->log.segments, log_segment_of(&store->log, tail->end));
   store->durable = max_u64(store->durable, tail->durable);
@@ -165,7 +163,9 @@ static int follow(Store *store, uint64_t until) {
                      .until = max_u64(until, store->active.end)};
   TRY(read_newer_anchor(store, store->anchored, &attempt.anchor));
   if (attempt.anchor.checkpoint == store->anchored && until <= store->active.end) return COPPICE_OK;
-  return attempt_until_stable(store, attempt);
+  int status = attempt_until_stable(store, attempt);
+  /* Another process may have built on a commit that we took back. Real damage shows again. */
+  return status == COPPICE_CORRUPT ? store_recover(store) : status;
 }
 
 int store_follow(Store *store, uint64_t until) {
