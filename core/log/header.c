@@ -177,6 +177,10 @@ int header_anchor_stamp(Header *header, uint64_t *stamp) {
   return COPPICE_OK;
 }
 
+int header_rewrite_hints(Header *header) {
+  return os_rewrite(header->file, NOTICE_OFFSET, NOTICE_BYTES + STAMP_BYTES);
+}
+
 /* ---- The notice ---- */
 
 int header_read_notice(Header *header, Notice *notice) {

@@ -61,6 +61,9 @@ int header_write_anchor(Header *header, Anchor anchor, int (*flush)(void *contex
  * system call where the file can be mapped. */
 int header_anchor_stamp(Header *header, uint64_t *stamp);
 
+/* Writes the notice and the stamp again, as they are, after a flush that may have lost them. */
+int header_rewrite_hints(Header *header);
+
 /* Zeros if there is none. No system call where the file can be mapped. */
 int header_read_notice(Header *header, Notice *notice);
 int header_write_notice(Header *header, Notice notice);

@@ -7,7 +7,6 @@
 
 /* Extents up to this size are cheap to try. */
 enum { UNCHECKED_EXTENT_BYTES = 1 << 20 };
-enum { REWRITE_BYTES = 8192 };
 
 void log_init(Log *log, Header header, bool is_anonymous) {
   uint32_t segment_bytes = header.identity.segment_bytes;
@@ -96,15 +95,6 @@ int log_flush(Log *log) {
   return error_restore(&saved);
 }
 
-static int rewrite_range(Log *log, uint64_t offset, uint64_t end) {
-  uint8_t bytes[REWRITE_BYTES];
-  for (size_t got = 1; offset < end && got > 0; offset += got) {
-    TRY(log_read_file(log, offset, bytes, (size_t)min_u64(sizeof bytes, end - offset), &got));
-    TRY(log_write_file(log, offset, slice_of(bytes, got)));
-  }
-  return COPPICE_OK;
-}
-
 int log_rewrite(Log *log, uint64_t start, uint64_t end) {
   uint64_t first = log_segment_of(log, start);
   uint64_t last = log_segment_of(log, end);
@@ -113,9 +103,9 @@ int log_rewrite(Log *log, uint64_t start, uint64_t end) {
     if (!segments_find(&log->segments, number, &segment)) continue;
     bool has_label = start <= log_segment_start(log, number);
     uint32_t slot = segment.slot;
-    TRY(rewrite_range(
-        log, has_label ? log_slot_offset(log, slot) : log_file_offset(log, slot, start),
-        number == last ? log_file_offset(log, slot, end) : log_slot_offset(log, slot + 1)));
+    uint64_t from = has_label ? log_slot_offset(log, slot) : log_file_offset(log, slot, start);
+    uint64_t to = number == last ? log_file_offset(log, slot, end) : log_slot_offset(log, slot + 1);
+    TRY(os_rewrite(log->file, from, to - from));
   }
   return COPPICE_OK;
 }

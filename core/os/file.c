@@ -204,6 +204,16 @@ int os_write(OsFile *file, uint64_t offset, const void *data, size_t size) {
                 : write_fully(file, offset, data, size);
 }
 
+int os_rewrite(OsFile *file, uint64_t offset, uint64_t size) {
+  uint8_t bytes[2 * SMALLEST_PAGE_BYTES];
+  size_t got = 1;
+  for (uint64_t end = offset + size; offset < end && got > 0; offset += got) {
+    TRY(read_fully(file, offset, bytes, end - offset < sizeof bytes ? (size_t)(end - offset) : sizeof bytes, &got));
+    TRY(write_fully(file, offset, bytes, got));
+  }
+  return COPPICE_OK;
+}
+
 /* An anonymous file does not outlive a power cut, so neither flush has anything to do for it. */
 int os_flush(OsFile *file) {
   if (file->is_anonymous && file->descriptor >= 0) return COPPICE_OK;

@@ -35,6 +35,8 @@ int os_remove(const char *path);
 /* `*got` is less than `size` only at the end of the file. */
 int os_read(OsFile *file, uint64_t offset, void *data, size_t size, size_t *got);
 int os_write(OsFile *file, uint64_t offset, const void *data, size_t size);
+/* Writes a range again as the kernel's cache has it, so that the next flush covers it. */
+int os_rewrite(OsFile *file, uint64_t offset, uint64_t size);
 int os_flush(OsFile *file);
 int os_flush_folder(OsFile *file);
 int os_size(OsFile *file, uint64_t *size);

@@ -35,6 +35,7 @@ static void keep_buffered_commits(Log *log) {
   uint64_t end = store->active.end;
   store_unlock(store);
   (void)log_rewrite(log, start, end);
+  (void)header_rewrite_hints(&log->header);
   os_drop_cache(log->file);
 }
 
