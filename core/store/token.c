@@ -45,13 +45,16 @@ static bool find(Store *store, const Token *token, Tail **tail, TailCommit **com
 
 /* A power cut may have taken the commit while the host kept its token. The last commit that
  * survived was decided, as the lost ones built on it: a commit that passes over another is always
- * flushed. But one that started from this same token, after the cut, is still undecided. */
+ * flushed. But the host has not kept one that started from this same token after the cut, nor, if
+ * a second cut took it back here, those that followed. */
 static TailCommit *survivor_of_power_cut(Store *store, const Token *token) {
   Tail *tail = &store->active;
   bool same_boot = token->boot_id != 0 && token->boot_id == os_boot_id();
   if (same_boot || token->durable > tail->end) return NULL;
   TailCommit *last = tail_last(tail);
-  if (last != tail->commits && last->hosted && last->host_tag == token->tag) last--;
+  for (TailCommit *at = last; at > tail->commits && at->commit.address >= token->durable; at--) {
+    if (at->hosted && at->host_tag == token->tag) last = at - 1;
+  }
   return last->commit.address < token->address ? last : NULL;
 }
 
