@@ -11,7 +11,7 @@ enum { DESCRIPTORS_MAX = 64, LOCKS_MAX = 256, TICK_US = 100 };
 typedef struct Descriptor {
   SimFile *file;
   unsigned process;
-  bool can_write;
+  int flags;
   bool has_lost_writes; /* which its next flush reports, as on Linux */
 } Descriptor;
 
@@ -70,6 +70,10 @@ static SimFile *file_of(int descriptor) {
   return machine.descriptors[descriptor].file;
 }
 
+static bool opened_with(int descriptor, int flag) {
+  return (machine.descriptors[descriptor].flags & flag) != 0;
+}
+
 static void announce_change(void) {
   if (sim.at_change) sim.at_change(sim.context);
 }
@@ -86,7 +90,7 @@ static int open_file(const char *path, int flags, mode_t mode) {
   while (machine.descriptors[descriptor].file) {
     if (++descriptor == DESCRIPTORS_MAX) abort();
   }
-  machine.descriptors[descriptor] = (Descriptor){file, sim.process, (flags & O_RDWR) != 0, false};
+  machine.descriptors[descriptor] = (Descriptor){file, sim.process, flags, false};
   file->opened++;
   return leave(0, descriptor);
 }
@@ -154,8 +158,8 @@ static int unlink_file(const char *path) {
   return leave(0, 0);
 }
 
-static size_t chop(size_t size) {
-  bool chops = sim.choppy && size > 0 && draw_below(&machine.random, 2);
+static size_t chop(int descriptor, size_t size) {
+  bool chops = sim.choppy && !opened_with(descriptor, O_DIRECT) && size > 0 && draw_below(&machine.random, 2);
   return chops ? 1 + draw_below(&machine.random, size) : size;
 }
 
@@ -163,7 +167,7 @@ static ssize_t read_file(int descriptor, void *data, size_t size, off_t offset) 
   int error = enter(SIM_READ);
   const SimBytes *bytes = &file_of(descriptor)->visible;
   if (error || (size_t)offset >= bytes->size) return leave(error, 0);
-  size = chop(min_size(size, bytes->size - (size_t)offset));
+  size = chop(descriptor, min_size(size, bytes->size - (size_t)offset));
   memcpy(data, bytes->data + offset, size);
   return leave(0, size);
 }
@@ -177,10 +181,10 @@ static size_t largest_size(const SimFile *file) {
 static ssize_t write_file(int descriptor, const void *data, size_t size, off_t offset) {
   int error = enter(SIM_WRITE);
   SimFile *file = file_of(descriptor);
-  if (!machine.descriptors[descriptor].can_write) return leave(EBADF, 0);
+  if (!opened_with(descriptor, O_RDWR)) return leave(EBADF, 0);
   if (error == EINTR || size == 0) return leave(error, 0);
   if ((size_t)offset >= largest_size(file)) return leave(ENOSPC, 0);
-  size = chop(min_size(size, largest_size(file) - (size_t)offset));
+  size = chop(descriptor, min_size(size, largest_size(file) - (size_t)offset));
   const size_t parts[] = {0, size, error ? draw_below(&machine.random, size) / 512 * 512 : 0};
   if (error) size = parts[draw_below(&machine.random, 3)];
   if (size) sim_file_write(file, (size_t)offset, slice_of(data, size));
@@ -191,7 +195,7 @@ static ssize_t write_file(int descriptor, const void *data, size_t size, off_t o
 static int truncate_file(int descriptor, off_t size) {
   int error = enter(SIM_WRITE);
   SimFile *file = file_of(descriptor);
-  if (!machine.descriptors[descriptor].can_write) error = EINVAL;
+  if (!opened_with(descriptor, O_RDWR)) error = EINVAL;
   if (!error && (size_t)size > largest_size(file)) error = ENOSPC;
   if (error) return leave(error, 0);
   sim_file_resize(file, (size_t)size);
@@ -266,7 +270,7 @@ static int set_lock(int descriptor, struct flock *range) {
   int error = enter(SIM_OTHER);
   Lock wanted = lock_for(descriptor, range);
   bool takes = range->l_type != F_UNLCK;
-  if (wanted.exclusive && !machine.descriptors[descriptor].can_write) error = EBADF;
+  if (wanted.exclusive && !opened_with(descriptor, O_RDWR)) error = EBADF;
   if (takes && (error || conflicts(wanted))) return leave(error ? error : EAGAIN, 0);
   unlock(descriptor, wanted.first, wanted.end);
   if (takes) add_lock(wanted);

@@ -51,11 +51,13 @@ static void watch(Crashes *crashes, Trial *trial, SimDisk *disk, unsigned one_in
 
 static size_t recover_all(Crashes *crashes, unsigned depth);
 
-/* What one recovery shows must hold from then on, also through a crash in that recovery. */
+/* What one recovery shows is never lost after that. A commit that it lacks may yet come back,
+ * whole, at a second cut: a transaction that is tried again can write the very bytes it lacked. */
 static size_t recover(const Trial *before, const Crash *crash, unsigned depth) {
   const Plan *plan = before->plan;
   uint64_t random = crash->seed;
-  bool cuts_power = draw_below(&random, 6) > 0;
+  /* SQLite itself does not survive a kill while it recovers and then a cut. */
+  bool cuts_power = draw_below(&random, 6) > 0 || (depth == 1 && plan->readers_block);
   Window window = crash->window;
   if (cuts_power) sim_disk_cut_power(crash->disk, draw(&random));
   if (cuts_power) window.visible = window.durable;
@@ -67,12 +69,12 @@ static size_t recover(const Trial *before, const Crash *crash, unsigned depth) {
                  cuts_power ? "cut" : "kill", crash->change);
   bool was_buffered = plan->has_two_files && plan->buffered_percent > 0;
   trial.files_may_differ = was_buffered && cuts_power;
+  trial.follows_cut = cuts_power;
   bool goes_on = depth < CRASH_DEPTH_MAX && draw_below(&random, cuts_power ? 6 : 2) == 0;
   watch(&crashes, &trial, crash->disk, goes_on ? 3 : 0);
   crashes.thins_out = true;
   trial_verify(&trial);
   trial.window.visible = trial.window.count - 1;
-  if (cuts_power) trial.window.durable = trial.window.visible;
   assert_true(trial_commit(&trial));
   for (size_t i = 0; goes_on && i < STEPS_AFTER_CRASH; i++) trial_step(&trial);
   if (draw_below(&random, 2)) trial_close_clients(&trial);

@@ -19,7 +19,7 @@ typedef struct Trial {
   uint32_t last_version;
   State *history; /* every state that a commit has tried to make */
   Window window;
-  bool files_may_differ; /* the next read follows a power cut */
+  bool follows_cut, files_may_differ; /* until the first read */
 
   Client clients[CLIENTS];
   unsigned processes[CLIENTS];

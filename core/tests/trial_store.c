@@ -102,7 +102,8 @@ static int begin(Session *session, uint32_t flags) {
   coppice_begin_options options = {.flags = flags, .wait_ms = session->plan->threads ? 60000 : 0};
   if (session->record.number) options.token = &session->record.token;
   TRY(coppice_begin(session->db, &options, &session->txn));
-  if (!session->host || session->record.number || !flags) return COPPICE_OK;
+  if (!session->host || !flags) return COPPICE_OK;
+  if (session->record.number) return session->record.number == 1 ? flush_host(session) : COPPICE_OK;
   /* Until the host has a token, it has no way to disown a prepared commit. */
   int status = commit_hosted(session, COPPICE_DURABLE);
   end(session);

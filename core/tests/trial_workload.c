@@ -108,17 +108,15 @@ static void place(Trial *trial, State seen) {
   Window *window = &trial->window;
   size_t first = window->visible;
   bool has_rows = false;
-  bool matches = false;
+  const State *oldest = NULL; /* that the store may be at */
   for (const State *host = trial->history + first; host < trial->history + window->count; host++) {
     has_rows |= same_store(&seen, host);
     if (seen.host_version != host->host_version) continue;
-    matches |= same_store(&seen, host);
-    for (const State *store = trial->history + first; trial->files_may_differ && store < host;
-         store++) {
-      matches |= fits_lagging_store(&seen, store, host);
-    }
+    const State *store = trial->files_may_differ ? trial->history + first : host;
+    while (store < host && !fits_lagging_store(&seen, store, host)) store++;
+    if (!oldest && (store < host || same_store(&seen, host))) oldest = store;
   }
-  if (!matches) {
+  if (!oldest) {
     print_differences(&seen, &trial->history[window->count - 1]);
     size_t older = first;
     while (older > 0 && !same_store(&seen, &trial->history[older - 1])) older--;
@@ -127,7 +125,8 @@ static void place(Trial *trial, State seen) {
                : older  ? "an acknowledged commit is lost"
                         : "the rows are of no commit");
   }
-  trial->files_may_differ = false;
+  if (trial->follows_cut) window->durable = (size_t)(oldest - trial->history);
+  trial->follows_cut = trial->files_may_differ = false;
   State last = latest(trial);
   if (memcmp(&seen, &last, sizeof seen) != 0) remember(trial, seen);
 }
@@ -300,6 +299,7 @@ void trial_start(Trial *trial, const Plan *plan, SimDisk *disk, uint64_t seed, c
   assert_ok(coppice_set_setting(NULL, "threads", plan->threads));
   assert_ok(coppice_set_setting(NULL, "buffer_kb", chance(trial, 50) ? 16 : 32));
   assert_ok(coppice_set_setting(NULL, "cache_mb", chance(trial, 50)));
+  assert_ok(coppice_set_setting(NULL, "direct_io", plan->seed % 7 == 0));
   sim_start(disk, draw(&trial->random));
   for (size_t who = 0; who < CLIENTS; who++) {
     trial->clients[who].plan = plan;

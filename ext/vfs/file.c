@@ -275,7 +275,7 @@ static int second_phase(VfsFile *file) {
 /* Whether the path no longer leads to the store, so that a commit would go where nobody looks. */
 static bool has_moved(const VfsFile *file) {
   struct stat status;
-  return file->store && (stat(file->path, &status) != 0 || status.st_ino != file->inode);
+  return file->inode && (stat(file->path, &status) != 0 || status.st_ino != file->inode);
 }
 
 static int file_control(sqlite3_file *base, int operation, void *argument) {

@@ -20,7 +20,7 @@ struct VfsFile {
   /* An empty file stays empty, and is held by the system's VFS, until somebody writes. */
   sqlite3_file *empty_file;
   coppice_db *store;
-  ino_t inode;
+  ino_t inode;           /* of `store`; 0 if unknown */
   int refusal;           /* why the file cannot be used, as an SQLite code */
   char *refusal_message; /* NULL where the code says enough */
 
