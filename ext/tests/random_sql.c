@@ -87,7 +87,7 @@ static void put_equality(Writer writer, int column) {
 static void put_comparison(Writer writer, int column) {
   const char *sign = PICK("<", "<=", ">", ">=");
   const char *value = operand();
-  switch (scratch_random(12)) {
+  switch (scratch_random(14)) {
     case 0:
       PUT("%s %s c%d", value, sign, column);
       break;
@@ -109,6 +109,13 @@ static void put_comparison(Writer writer, int column) {
       break;
     case 6:
       PUT("+c%d NOT NULL AND c%d IN (SELECT %s FROM n)", column, column, PICK("i", "x", "b"));
+      break;
+    case 7:
+      PUT("(c%d, c%d) %s (%s, %s)", column, any_column(writer), sign, value, operand());
+      break;
+    case 8:
+      PUT("(c%d, c%d) IN (SELECT %s, %s UNION ALL SELECT %s, %s)", writer.schema->key[0],
+          writer.schema->key[1], value, operand(), operand(), operand());
       break;
     default:
       PUT("c%d %s %s", column, sign, value);
@@ -153,10 +160,20 @@ static void put_order(Writer writer) {
     PUT(", c%d COLLATE BINARY", schema->key[i]);
 }
 
+/* Only counts, since any of several equal values may stand for its group. */
+static void put_grouping(Writer writer) {
+  int column = any_column(writer);
+  bool is_distinct = one_in(2);
+  PUT(is_distinct ? "SELECT count(*) FROM (SELECT DISTINCT c%d FROM t" : "SELECT count(c%d) FROM t",
+      column);
+  put_where(writer);
+  PUT(is_distinct ? ")" : " GROUP BY c%d ORDER BY c%d%s", column, column, PICK("", " DESC"));
+}
+
 static void put_select(Writer writer) {
   if (one_in(5)) {
-    PUT("SELECT n.rowid, t.* FROM n CROSS JOIN t ON c%d %s %s", writer.schema->key[0],
-        PICK("=", "=", "=", "<", ">="), PICK("i", "x", "b"));
+    PUT("SELECT n.rowid, t.* FROM n %s JOIN t ON c%d %s %s", PICK("CROSS", "LEFT"),
+        writer.schema->key[0], PICK("=", "=", "=", "<", ">="), PICK("i", "x", "b"));
     if (one_in(2)) put_where(writer);
     put_order(writer);
     PUT(", n.rowid");
@@ -209,6 +226,8 @@ char *random_statement(const RandomSchema *schema) {
   uint64_t kind = scratch_random(100);
   if (kind < 30) {
     put_insert(writer);
+  } else if (kind < 35) {
+    put_grouping(writer);
   } else if (kind < 70) {
     put_select(writer);
   } else if (kind < 80) {
