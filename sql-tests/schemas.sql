@@ -51,3 +51,14 @@ PRAGMA query_only = OFF;
 DROP TABLE t;
 DROP TABLE coppice_store;
 SELECT group_concat(name) FROM sqlite_schema;
+
+-- A function makes the store, while its caller has more to read.
+.open settings.db
+CREATE TABLE n(x);
+SELECT coppice_config('history_seconds', 5), (SELECT count(*) FROM n);
+.open app.db
+ATTACH 'settings.db' AS settings;
+SELECT coppice_config('stale_percent', 40, 'settings');
+CREATE VIRTUAL TABLE settings.t USING coppice(engine=$ENGINE);
+.open settings.db
+SELECT coppice_config('history_seconds'), coppice_config('stale_percent'), count(*) FROM t;

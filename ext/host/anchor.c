@@ -5,7 +5,7 @@
  * SQL function) runs as a job inside `DELETE FROM coppice_store WHERE coppice_job = ?`. That
  * statement takes the write lock, enrols the anchor, and is undone or committed like any other.
  *
- * The module is eponymous, which serves a main database under the VFS that has no Coppice table.
+ * The module is eponymous, which serves a main database that has never had a Coppice table.
  */
 #include <string.h>
 
@@ -186,10 +186,10 @@ int host_register(sqlite3 *db) {
                                   connection_remove);
 }
 
+/* Creating a virtual table stops the statements that are running, such as a function's caller. */
 static int create_anchor(sqlite3 *db, const char *schema, JobKind kind, char **error) {
-  VfsFile *file = vfs_file_of(db, schema);
-  if (kind != JOB_ADDS_TABLE && file && file == vfs_file_of(db, "main")) return SQLITE_OK;
-  if (catalog_exists(db, schema)) return SQLITE_OK;
+  bool is_main = link_file_of(db, schema) == link_file_of(db, "main");
+  if (is_main && kind != JOB_ADDS_TABLE) return SQLITE_OK;
   return query_run(db, NULL, error,
                    "CREATE VIRTUAL TABLE IF NOT EXISTS \"%w\"." HOST_ANCHOR " USING " HOST_ANCHOR,
                    schema);

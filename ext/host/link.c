@@ -73,14 +73,14 @@ void connection_remove(void *connection) {
   sqlite3_free(leaving);
 }
 
-static sqlite3_file *file_of(sqlite3 *db, const char *schema) {
+sqlite3_file *link_file_of(sqlite3 *db, const char *schema) {
   sqlite3_file *file = NULL;
   sqlite3_file_control(db, schema, SQLITE_FCNTL_FILE_POINTER, &file);
   return file;
 }
 
 bool link_is_attached(const Link *link) {
-  if (file_of(link->db, link->schema) != link->host_file) return false;
+  if (link_file_of(link->db, link->schema) != link->host_file) return false;
   const char *path = sqlite3_db_filename(link->db, link->schema);
   return strcmp(path ? path : "", link->host_path) == 0 &&
          vfs_file_of(link->db, link->schema) == link->vfs;
@@ -129,7 +129,7 @@ static Link *new_link(sqlite3 *db, const char *schema, sqlite3_file *file) {
 int link_acquire(sqlite3 *db, const char *schema, Link **link, char **error) {
   Connection *connection = find_connection(db);
   if (!connection) return REFUSE(error, SQLITE_ERROR, "no such module: " HOST_ANCHOR);
-  sqlite3_file *file = file_of(db, schema);
+  sqlite3_file *file = link_file_of(db, schema);
   if (!file) return REFUSE(error, SQLITE_ERROR, "unknown database %s", schema);
   drop_detached_links(connection);
   Link *found = connection->links;

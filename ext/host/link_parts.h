@@ -54,6 +54,8 @@ enum { SYNCHRONOUS_OFF = 0, SYNCHRONOUS_NORMAL = 1, SYNCHRONOUS_FULL = 2 };
 /* The connection's record, to be freed by the destructor of the module that takes it. */
 void *connection_add(sqlite3 *db);
 void connection_remove(void *connection);
+/* What identifies a schema under any of its names; NULL if there is none. */
+sqlite3_file *link_file_of(sqlite3 *db, const char *schema);
 /* Whether the schema is still the database that the link was made for. */
 bool link_is_attached(const Link *link);
 
@@ -91,7 +93,7 @@ int catalog_apply(Link *link, coppice_txn *txn, char **error);
 
 typedef enum JobKind {
   JOB_USES_STORE,
-  JOB_ADDS_TABLE,  /* it needs the schema's own anchor, even under the VFS */
+  JOB_ADDS_TABLE,  /* it needs the schema's own anchor, even in main */
   JOB_SPARES_STORE /* it gets NULL for a store that cannot be opened */
 } JobKind;
 
