@@ -20,7 +20,10 @@ static void do_piece(Store *store) {
   Upkeep *upkeep = &store->upkeep;
   upkeep->due = false;
   /* Upkeep builds on the last checkpoint, so one that is in doubt or not anchored holds it up. */
-  if (store->log.flush_failed || store->anchored < store->checkpoint->head.number) return;
+  if (store->log.flush_failed || store->anchored < store->checkpoint->head.number ||
+      tail_last(&store->active)->checkpoint) {
+    return;
+  }
   upkeep->working = true;
   store_unlock(store);
   bool did_work = false;
