@@ -24,6 +24,7 @@ sed -n 's/.*USING coppice(\(.*\)).*/\1/p' sql-tests/*.sql docs/*.md |
 make_scratch
 cd "$scratch"
 export COPPICE_SAMPLES=$folder/corpus/store UBSAN_OPTIONS=print_stacktrace=1
+export ASAN_OPTIONS=quarantine_size_mb=16:malloc_context_size=6
 
 # fuzz NAME SECONDS OPTION...
 fuzz() {

@@ -39,7 +39,13 @@ int ledger_record(Ledger *ledger, Log *log, Extent extent, int sign) {
   if (extent.address < log->payload_bytes || extent.size > 2 * (uint64_t)COPPICE_MAX_BODY_BYTES) {
     return log_damaged(log, extent.address, "a record lies outside the log");
   }
+  /* Or a false size could take an entry for each of a million segments that do not exist. */
+  bool is_long = extent.size > log->payload_bytes;
   while (extent.size > 0) {
+    Segment segment;
+    if (is_long && !segments_find(&log->segments, log_segment_of(log, extent.address), &segment)) {
+      return log_damaged(log, extent.address, "a record lies outside the log");
+    }
     uint64_t part = min_u64(extent.size, log_room_in_segment(log, extent.address));
     TRY(add(ledger, log_segment_of(log, extent.address), (int64_t)part * sign));
     extent = (Extent){extent.address + part, extent.size - part};

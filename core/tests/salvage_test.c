@@ -1,9 +1,9 @@
 /* Salvage against a model. Each value spells out its table, key and version, so a recovered row
  * can be traced, and an uncompressed one can be found in the damaged file by its bytes alone. */
 #include <stdio.h>
-#include <unistd.h>
 
-#include "log/log.h"
+#include "log/record.h"
+#include "tests/exercise.h"
 #include "tests/store_fixture.h"
 
 enum {
@@ -107,16 +107,6 @@ static void create_tables(World *world) {
   coppice_end(txn);
 }
 
-static void load_file(const char *path, Buffer *bytes) {
-  FILE *file = fopen(path, "rb");
-  assert_non_null(file);
-  assert_int_equal(fseek(file, 0, SEEK_END), 0);
-  assert_ok(buffer_resize(bytes, (size_t)ftell(file)));
-  assert_int_equal(fseek(file, 0, SEEK_SET), 0);
-  assert_int_equal(fread(bytes->data, 1, bytes->size, file), bytes->size);
-  assert_int_equal(fclose(file), 0);
-}
-
 static World *world_new(uint64_t seed) {
   World *world = calloc(1, sizeof *world);
   assert_non_null(world);
@@ -137,8 +127,8 @@ static World *world_new(uint64_t seed) {
   /* Only a later commit shows that a prepared one was refused. */
   run_transaction(world, true);
   assert_ok(coppice_close(world->db));
-  load_file(scratch_path("store"), &world->file);
-  assert_int_equal(unlink(scratch_path("store")), 0);
+  assert_ok(exercise_read_file(scratch_path("store"), &world->file));
+  assert_ok(os_remove(scratch_path("store")));
   set_process("buffer_kb", 4096);
   return world;
 }
@@ -183,20 +173,7 @@ static void read_table(World *world, coppice_txn *txn, size_t table) {
   coppice_cursor_close(cursor);
 }
 
-static void salvage_damaged(World *world) {
-  FILE *file = fopen(scratch_path("damaged"), "wb");
-  assert_non_null(file);
-  assert_int_equal(fwrite(world->damaged.data, 1, world->damaged.size, file), world->damaged.size);
-  assert_int_equal(fclose(file), 0);
-  world->report[0] = 0;
-  coppice_salvage_options options = {.visit = add_problem, .context = world->report};
-  assert_ok(
-      coppice_salvage(scratch_path("damaged"), scratch_path("new"), &options, &world->result));
-  Buffer after = {0};
-  load_file(scratch_path("damaged"), &after);
-  assert_true(slice_equal(buffer_slice(&after), buffer_slice(&world->damaged)));
-  buffer_free(&after);
-
+static void read_copy(World *world) {
   coppice_db *db = NULL;
   coppice_txn *txn = NULL;
   assert_ok(coppice_open(scratch_path("new"), NULL, &db));
@@ -205,7 +182,20 @@ static void salvage_damaged(World *world) {
   assert_sound(txn);
   coppice_end(txn);
   assert_ok(coppice_close(db));
-  assert_int_equal(unlink(scratch_path("new")) + unlink(scratch_path("damaged")), 0);
+  assert_ok(os_remove(scratch_path("new")));
+}
+
+static void salvage_damaged(World *world) {
+  assert_ok(exercise_write_file(scratch_path("damaged"), buffer_slice(&world->damaged)));
+  world->report[0] = 0;
+  coppice_salvage_options options = {.visit = add_problem, .context = world->report};
+  assert_ok(
+      coppice_salvage(scratch_path("damaged"), scratch_path("new"), &options, &world->result));
+  Buffer after = {0};
+  assert_ok(exercise_read_file(scratch_path("damaged"), &after));
+  assert_true(slice_equal(buffer_slice(&after), buffer_slice(&world->damaged)));
+  buffer_free(&after);
+  read_copy(world);
 }
 
 typedef struct Verdict {
@@ -335,18 +325,18 @@ static void expect_live_rows(World *world) {
 }
 
 static void lose_index_blocks(World *world) {
-  spoil_records(world, 0xd2, some_without_rows);
+  spoil_records(world, RECORD_BLOCK, some_without_rows);
   expect_live_rows(world);
   expect(world, judge(world).revived <= world->result.uncertain_rows, "too few are uncertain");
 }
 
 static void lose_checkpoints(World *world) {
-  spoil_records(world, 0xd4, draw_below(&world->random, 2) ? always : some);
+  spoil_records(world, RECORD_CHECKPOINT, draw_below(&world->random, 2) ? always : some);
   expect_live_rows(world);
 }
 
 static void lose_commits(World *world) {
-  spoil_records(world, 0xd3, some);
+  spoil_records(world, RECORD_COMMIT, some);
   expect_live_rows(world);
 }
 
@@ -388,12 +378,55 @@ CASE(rows_outlive_the_checkpoints, lose_checkpoints, 2)
 CASE(rows_outlive_their_commits, lose_commits, 2)
 CASE(any_loss_is_reported, lose_anything, 10)
 
+/* ---- Failures of the call itself ---- */
+
+static uint64_t calls_left;
+
+static bool runs_out(void) {
+  return calls_left-- == 0;
+}
+
+static int is_interrupted(void *context) {
+  (void)context;
+  return runs_out();
+}
+
+/* Tries ever later failures, until the call gets through. */
+static void fail_until_done(World *world, const coppice_salvage_options *options, int failure) {
+  for (uint64_t nth = 0;; nth += 1 + nth / 6) {
+    calls_left = nth;
+    memory_should_fail = options ? NULL : runs_out;
+    int status =
+        coppice_salvage(scratch_path("damaged"), scratch_path("new"), options, &world->result);
+    memory_should_fail = NULL;
+    if (status != COPPICE_OK) assert_int_equal(status, failure);
+    assert_int_equal(scratch_file_count(), status == COPPICE_OK ? 2 : 1);
+    if (status != COPPICE_OK) continue;
+    read_copy(world);
+    expect(world, is_exact(world), "a failure is passed over");
+    if (calls_left <= nth) return;
+  }
+}
+
+static void a_failure_leaves_no_file(void **state) {
+  (void)state;
+  World *world = world_new(3);
+  assert_ok(buffer_assign(&world->damaged, buffer_slice(&world->file)));
+  spoil_records(world, RECORD_BLOCK, some_without_rows);
+  assert_ok(exercise_write_file(scratch_path("damaged"), buffer_slice(&world->damaged)));
+  fail_until_done(world, NULL, COPPICE_NO_MEMORY);
+  coppice_progress progress = {.interrupted = is_interrupted};
+  fail_until_done(world, &(coppice_salvage_options){.progress = &progress}, COPPICE_INTERRUPTED);
+  world_free(world);
+}
+
 int main(void) {
   const struct CMUnitTest tests[] = {
       store_test(an_intact_store_comes_back_exactly), store_test(the_header_is_not_needed),
       store_test(anchors_and_links_are_not_needed),   store_test(labels_are_not_needed),
       store_test(rows_outlive_their_index),           store_test(rows_outlive_the_checkpoints),
       store_test(rows_outlive_their_commits),         store_test(any_loss_is_reported),
+      store_test(a_failure_leaves_no_file),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -4,6 +4,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "coppice.h"
 #include "tests/scratch_db.h"
 
 static const char *const engines[] = {"hbtrie", "lsm", "wbtree"};
@@ -177,6 +178,34 @@ static void wrong_paths_change_nothing(void **state) {
   scratch_close(db);
 }
 
+static void a_definition_is_never_run_as_sql(void **state) {
+  (void)state;
+  static const char *const definitions[] = {
+      "k PRIMARY KEY); ATTACH 'made' AS m; --",
+      "k NOT NULL DEFAULT (coppice_backup('made')) PRIMARY KEY", "k PRIMARY KEY, engine=lsm",
+      "k PRIMARY KEY", "k PRIMARY KEY"};
+  coppice_db *store;
+  coppice_txn *txn;
+  int status = coppice_open("store", &(coppice_open_options){.flags = COPPICE_OPEN_CREATE}, &store);
+  status |= coppice_begin(store, &(coppice_begin_options){.flags = COPPICE_BEGIN_WRITE}, &txn);
+  for (size_t i = 0; i < 5; i++) {
+    coppice_table table;
+    coppice_bytes definition = {definitions[i], strlen(definitions[i]) + 1};
+    status |= coppice_create_table(txn, i < 3 ? "a\"b" : "twin", definition, NULL, &table);
+    status |=
+        coppice_set(txn, table, (coppice_bytes){"key", 3}, (coppice_bytes){0}, (coppice_bytes){0});
+  }
+  status |= coppice_commit(txn, COPPICE_BUFFERED);
+  coppice_end(txn);
+  assert_int_equal(status | coppice_close(store), COPPICE_OK);
+  scratch_assert_contains(salvage("store"), "two tables are named twin");
+  assert_string_equal(scratch_files(), "new.db new.db-coppice store");
+  sqlite3 *db = scratch_open("new.db");
+  assert_rows(db, "SELECT count(*) FROM [raw_a\"b]", "3");
+  assert_rows(db, "SELECT k FROM twin", "key");
+  scratch_close(db);
+}
+
 int main(void) {
   const struct CMUnitTest tests[] = {
       SCRATCH_TEST(a_store_outlives_its_database),
@@ -185,6 +214,7 @@ int main(void) {
       SCRATCH_TEST(rows_outlive_their_definition),
       SCRATCH_TEST(coppice_tables_outlive_the_first_page),
       SCRATCH_TEST(the_database_settles_its_last_commit),
+      SCRATCH_TEST(a_definition_is_never_run_as_sql),
       SCRATCH_TEST(wrong_paths_change_nothing),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);

@@ -81,6 +81,12 @@ a_newer_format_is_refused() {
     cat app.db-coppice one.db | cmp - before
 }
 
+# a_mangled_store_is_refused FILTER...: as a transfer in text mode or an editor leaves it
+a_mangled_store_is_refused() {
+  gives '' "${table[@]}" && "$@" <app.db-coppice >mangled && cp mangled app.db-coppice &&
+    refuses 'is not a Coppice store' 'SELECT * FROM t;' && cmp mangled app.db-coppice
+}
+
 for mode in 600 640 666; do run_case permissions $mode; done
 run_case a_schema_calls_no_function_with_a_path "coppice_backup('made')"
 run_case a_schema_calls_no_function_with_a_path "coppice_salvage('app.db-coppice', 'made')"
@@ -89,4 +95,8 @@ run_case a_name_is_not_a_path
 run_case a_link_in_place_of_the_store_is_not_followed
 run_case a_pipe_in_place_of_the_store_does_not_hang
 for offset in 16 20; do run_case a_newer_format_is_refused $offset; done
+run_case a_mangled_store_is_refused sed 's/$/\r/'
+run_case a_mangled_store_is_refused tr -d '\r'
+run_case a_mangled_store_is_refused sed '1s/^/\xef\xbb\xbf/'
+run_case a_mangled_store_is_refused gzip
 end_cases
