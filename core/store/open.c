@@ -143,6 +143,15 @@ static int check_options(const coppice_open_options *options) {
   return COPPICE_OK;
 }
 
+/* A file that is left behind would make the next exclusive attempt fail too. */
+static int give_up(const char *path, bool made_file, int status) {
+  SavedError saved;
+  error_save(&saved, status);
+  if (made_file) (void)os_remove(path);
+  (void)error_restore(&saved);
+  return status;
+}
+
 int coppice_open(const char *path, const coppice_open_options *options, coppice_db **db) {
   static const coppice_open_options defaults;
   *db = NULL;
@@ -152,11 +161,14 @@ int coppice_open(const char *path, const coppice_open_options *options, coppice_
   coppice_db *handle = memory_zeroed(1, sizeof *handle);
   if (!handle) return FAIL_NO_MEMORY();
   int status = open_file(&opening);
+  uint32_t making = COPPICE_OPEN_CREATE | COPPICE_OPEN_EXCLUSIVE;
+  bool made_file = status == COPPICE_OK && path && opening.writable &&
+                   (opening.options->flags & making) == making;
   if (status == COPPICE_OK) status = share_store(&opening, &handle->store);
   if (opening.file) os_close(opening.file);
   if (status != COPPICE_OK) {
     free(handle);
-    return status;
+    return give_up(path, made_file, status);
   }
   handle->references = 1;
   handle->read_only = !opening.writable;
@@ -165,7 +177,7 @@ int coppice_open(const char *path, const coppice_open_options *options, coppice_
   status = load_store(handle->store, opening.options);
   if (status != COPPICE_OK) {
     (void)db_release(handle);
-    return status;
+    return give_up(path, made_file, status);
   }
   *db = handle;
   return COPPICE_OK;
