@@ -116,8 +116,19 @@ static int flush_for_anchor(void *log) {
 
 int log_write_anchor(Log *log, Anchor anchor) {
   int status = header_write_anchor(&log->header, anchor, flush_for_anchor, log);
-  if (status != COPPICE_OK) log->flush_failed = true;
+  if (status == COPPICE_OK) {
+    log->durable_anchor = anchor.checkpoint;
+  } else {
+    log->flush_failed = true;
+  }
   return status;
+}
+
+int log_secure_anchor(Log *log, uint64_t checkpoint) {
+  if (log->durable_anchor >= checkpoint) return COPPICE_OK;
+  TRY(log_flush(log));
+  log->durable_anchor = checkpoint;
+  return COPPICE_OK;
 }
 
 /* ---- Labels and links ---- */

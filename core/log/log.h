@@ -25,6 +25,7 @@ typedef struct Log {
   uint64_t cache_owner;
   bool is_anonymous;           /* it cannot outlive the process, so flushes do nothing */
   _Atomic uint64_t checkpoint; /* the number of the newest, which dates new segments */
+  _Atomic uint64_t durable_anchor; /* the newest checkpoint whose anchor we saw flushed */
   pthread_mutex_t flush_mutex;
   atomic_bool flush_failed; /* what the file holds is unknown until it is read anew */
   void (*after_failed_flush)(struct Log *log); /* or NULL; called with no lock of the log's */
@@ -75,6 +76,8 @@ int log_flush(Log *log);
 /* Writes a stretch of a stream again from the page cache, so that the next flush covers it. */
 int log_rewrite(Log *log, uint64_t start, uint64_t end);
 int log_write_anchor(Log *log, Anchor anchor);
+/* Flushes an anchor that was read from the file: its writer may have died before doing so. */
+int log_secure_anchor(Log *log, uint64_t checkpoint);
 
 void log_encode_label(const Log *log, uint64_t number, uint8_t *label);
 void log_encode_link(const Log *log, const Segment *next, uint8_t *link);

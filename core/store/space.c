@@ -144,6 +144,8 @@ static int list_pins(Store *store, Numbers *pins) {
 
 int space_reclaim(Store *store, bool *held) {
   Needs needs = {.file = store->log.file, .head = &store->checkpoint->head};
+  /* Until then, a power cut could bring back the checkpoint before. */
+  TRY(log_secure_anchor(&store->log, needs.head->number));
   /* Pins first: a writer that makes a snapshot holds a pin until the snapshot is there. */
   int status = list_pins(store, &needs.pins);
   if (status == COPPICE_OK) status = policy_read(store, &needs.policy);
