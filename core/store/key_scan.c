@@ -137,7 +137,13 @@ int key_scan_seek(coppice_cursor *cursor, const Slice *key, Direction direction,
   cursor->iteration = BY_KEY;
   cursor->direction = direction;
   TRY(seek_sources(cursor, key ? &copy : NULL));
-  return find_live_row(cursor, exclusive ? &copy : NULL);
+  TRY(find_live_row(cursor, exclusive ? &copy : NULL));
+  /* A caller that seeks from row to row would go round for ever. */
+  if (key && key_compare(&cursor->index.order, slice_from(cursor->row.key), copy) * direction < 0) {
+    return log_damaged(&cursor->txn->store->log, cursor->index.root.address,
+                       "an index is out of order");
+  }
+  return COPPICE_OK;
 }
 
 int key_scan_step(coppice_cursor *cursor, Direction direction) {

@@ -135,6 +135,9 @@ static void expect_damage(coppice_engine engine, Forge forge) {
   int status = coppice_seek(cursor, COPPICE_FIRST, (coppice_bytes){0}, &row);
   while (status == COPPICE_OK) status = coppice_next(cursor, &row);
   assert_int_equal(status, COPPICE_CORRUPT);
+  /* No forged table has a key that sorts after this one. */
+  assert_int_not_equal(coppice_seek(cursor, COPPICE_AFTER, (coppice_bytes){"", 1}, &row),
+                       COPPICE_OK);
   coppice_cursor_close(cursor);
   coppice_end(txn);
   assert_ok(coppice_close(db));
