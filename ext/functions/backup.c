@@ -31,8 +31,11 @@ static int squeeze_host(Backup *backup, char **error) {
   sqlite3 *staged = backup->staged;
   char *sql = sqlite3_mprintf("VACUUM INTO %Q", backup->copy.path);
   if (!sql) return SQLITE_NOMEM;
-  sqlite3_progress_handler(staged, INSTRUCTIONS_PER_POLL, interrupt_watch_poll,
-                           &backup->copy.watch);
+  /* NULL in an SQLite built with SQLITE_OMIT_PROGRESS_CALLBACK, such as that of better-sqlite3. */
+  if (sqlite3_progress_handler) {
+    sqlite3_progress_handler(staged, INSTRUCTIONS_PER_POLL, interrupt_watch_poll,
+                             &backup->copy.watch);
+  }
   int rc = sqlite3_exec(staged, sql, NULL, NULL, NULL);
   sqlite3_free(sql);
   /* A schema that needs the application's own collations or functions is copied as it is. */
