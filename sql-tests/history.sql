@@ -13,6 +13,9 @@ SELECT count(*), max(v) FROM t('before');
 SELECT v FROM point, t WHERE _as_of = point.seq AND k = 8;
 SELECT v FROM t('before') WHERE _as_of = 'before' AND k IN (1, 10);
 SELECT k, v FROM t WHERE _as_of = (SELECT 'before') AND (k < 2 OR k > 7) ORDER BY k;
+SELECT group_concat(k) FROM t WHERE _as_of = (SELECT 'before') AND (k = 1 OR (k > 0 AND k < 2));
+SELECT count(*) FROM t AS a, t AS b WHERE a._as_of = (SELECT 'before') AND (a.k = 1 OR a.k > 8) AND b.v > '';
+SELECT count(*) FROM point LEFT JOIN t ON _as_of = (SELECT 'before') AND (k < 2 OR k > 7) WHERE v IS 'old';
 SELECT _as_of, v FROM t WHERE (_as_of = 'before' AND k = 8) OR (_as_of = 'between' AND k > 7 AND k < 9) ORDER BY 1;
 SELECT k, old.v, t.v FROM t('before') AS old LEFT JOIN t USING (k) WHERE old.v IS NOT t.v ORDER BY k;
 

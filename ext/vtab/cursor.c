@@ -31,6 +31,7 @@ struct TableCursor {
 
 int vtab_open(sqlite3_vtab *vtab, sqlite3_vtab_cursor **base) {
   VirtualTable *table = (VirtualTable *)vtab;
+  table->whole_where = (WholeWhere){0}; /* planning is over */
   TableCursor *cursor = table->spare_cursors;
   if (cursor) {
     table->spare_cursors = cursor->next_spare;

@@ -9,7 +9,6 @@
 
 static const double TABLE_ROWS = 1e6, PREFIX_ROWS = 10, LIST_LENGTH = 25, FEED_ROWS = 1e4;
 static const double SEEK_COST = 16, KEY_ROW_COST = 3, SEQ_ROW_COST = 5, SORT_ROW_COST = 20;
-static const double LOST_POINT_FACTOR = 1e9;
 
 typedef enum Operator { OPERATOR_EQUAL, OPERATOR_LOWER, OPERATOR_UPPER, OPERATOR_OTHER } Operator;
 
@@ -235,18 +234,6 @@ static int find_point(const Planner *planner, int column, int *found) {
                 hidden_column_names[column], hidden_column_names[column]);
 }
 
-/* SQLite plans each branch of an OR without the terms around it. A branch that lost its point
- * would read the present, so such a plan must never win. UPDATE claims every column. */
-static double lost_point_factor(const Planner *planner) {
-  const sqlite3_uint64 all_hidden = (1U << HIDDEN_COUNT) - 1;
-  sqlite3_uint64 used = planner->info->colUsed;
-  if ((used & all_hidden) == all_hidden) return 1;
-  double factor = 1;
-  if ((used >> HIDDEN_AS_OF & 1) && !planner->plan.has_as_of) factor *= LOST_POINT_FACTOR;
-  if ((used >> HIDDEN_SINCE & 1) && !planner->plan.has_since) factor *= LOST_POINT_FACTOR;
-  return factor;
-}
-
 static double cost_with_sort(const Planner *planner) {
   bool sorts = planner->info->nOrderBy > 0 && !planner->is_ordered;
   return planner->cost + (sorts ? planner->rows * SORT_ROW_COST : 0);
@@ -262,6 +249,7 @@ static const char *path_name(const Planner *planner) {
 
 int vtab_best_index(sqlite3_vtab *vtab, sqlite3_index_info *info) {
   Planner planner = {.table = (VirtualTable *)vtab, .info = info};
+  int added_constraints = branch_added_constraints(&planner.table->whole_where, info);
   int as_of, since;
   RETURN_IF_FAILED(find_point(&planner, HIDDEN_AS_OF, &as_of));
   RETURN_IF_FAILED(find_point(&planner, HIDDEN_SINCE, &since));
@@ -296,6 +284,8 @@ int vtab_best_index(sqlite3_vtab *vtab, sqlite3_index_info *info) {
   info->idxFlags = planner.plan.is_unique ? SQLITE_INDEX_SCAN_UNIQUE : 0;
   info->orderByConsumed = planner.is_ordered && info->nOrderBy > 0;
   info->estimatedRows = (sqlite3_int64)planner.rows;
-  info->estimatedCost = planner.cost * lost_point_factor(&planner);
+  info->estimatedCost = planner.cost;
+  unsigned points = (as_of >= 0 ? 1U << HIDDEN_AS_OF : 0) | (since >= 0 ? 1U << HIDDEN_SINCE : 0);
+  branch_raise_estimates(info, points, added_constraints);
   return info->idxStr ? SQLITE_OK : SQLITE_NOMEM;
 }

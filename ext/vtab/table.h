@@ -3,6 +3,7 @@
 #define COPPICE_EXT_VTAB_TABLE_H
 
 #include "host/link.h"
+#include "vtab/branches.h"
 #include "vtab/defaults.h"
 #include "vtab/notes.h"
 #include "vtab/scratch.h"
@@ -30,6 +31,7 @@ typedef struct VirtualTable {
   Definition definition;
   bool is_utf16;    /* then BINARY orders text otherwise than the keys do */
   coppice_table id; /* 0 until its first use: connecting touches no file */
+  WholeWhere whole_where;
   TableCursor *spare_cursors;
   TableWriter writer;
 } VirtualTable;
