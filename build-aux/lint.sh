@@ -1,10 +1,12 @@
 #!/usr/bin/env bash
 # Checks the given files, or all: formatting, clang-tidy, both compilers' warnings, the direction
-# of includes, and shellcheck. It runs every check and fails if any did.
+# of includes, and the linters and type checkers of the other languages. It runs every check and
+# fails if any did.
 set -euo pipefail
 source build-aux/common.sh
+source build-aux/npm.sh
 
-need clang clang-format clang-tidy shellcheck git "${bench_packages[@]}"
+need clang clang-format clang-tidy shellcheck flake8 mypy git "${bench_packages[@]}"
 build build --silent config.h
 
 files=("$@")
@@ -39,8 +41,22 @@ check_includes() {
   return $wrong
 }
 
+# Both tools look for packages beside the files, so they get copies.
+check_javascript() {
+  [ $# -gt 0 ] || return 0
+  need_npm_packages && cp examples/*.js "$npm_folder/" && (
+    cd "$npm_folder" && PATH=$PWD/node_modules/.bin:$PATH && eslint "${@##*/}" &&
+      tsc --noEmit --allowJs --checkJs --strict --skipLibCheck --module node16 "${@##*/}"
+  )
+}
+
 each clang-format clang-format --dry-run --Werror {} < <(matching '\.[ch]$')
 each shellcheck shellcheck --external-sources {} < <(matching '\.sh$|(^|/)run$')
+each flake8 /usr/bin/flake8 --max-line-length 100 {} < <(matching '\.py$')
+each mypy /usr/bin/mypy --strict --no-error-summary --cache-dir build/mypy {} < <(matching '\.py$')
+echo "lint: eslint and tsc"
+mapfile -t javascript < <(matching '^examples/.*\.js$')
+check_javascript "${javascript[@]}" || failed+=("eslint or tsc")
 for compiler in gcc clang; do
   each "$compiler warnings" "$compiler" "${flags[@]}" "${strict[@]}" {} \
     < <(matching '\.c$' | grep -v tests/)
