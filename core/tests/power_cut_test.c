@@ -36,8 +36,55 @@ static void test_after_background_work(void **state) {
   }
 }
 
+static void act(Client *client, Verb verb, uint32_t version, State *seen) {
+  *seen = (State){0};
+  assert_ok(
+      store_subject(client, (Action){.verb = verb, .table = 1, .version = version, .state = seen}));
+}
+
+/* A row that was rolled back lies where one of the same size is written next, so every record is
+ * sound whichever of the two the cut leaves. Only the commit's checksum can tell. */
+static void test_rolled_back_row_under_a_committed_one(void **state) {
+  (void)state;
+  uint32_t versions[] = {1, 2};
+  while (trial_body(versions[1]).size != trial_body(versions[0]).size) versions[1]++;
+  Plan plan = store_plan(0, 1, 0);
+  Client client = {.plan = &plan};
+  State seen;
+  size_t survivals = 0;
+  for (uint64_t seed = 0; seed < 200; seed++) {
+    SimDisk *disk = sim_disk_new();
+    sim_start(disk, seed);
+    static const Verb setup[] = {DO_OPEN, DO_BEGIN_WRITE, DO_CREATE, DO_COMMIT, DO_END};
+    for (size_t i = 0; i < sizeof setup / sizeof *setup; i++) act(&client, setup[i], 0, &seen);
+    for (size_t i = 0; i < 2; i++) {
+      act(&client, DO_BEGIN_WRITE, 0, &seen);
+      act(&client, DO_SET, versions[i], &seen);
+      act(&client, DO_SCAN, 0, &seen); /* which writes the row out */
+      if (i == 1) act(&client, DO_COMMIT_BUFFERED, 0, &seen);
+      act(&client, DO_END, 0, &seen);
+    }
+    SimDisk *cut = sim_disk_copy(disk);
+    act(&client, DO_CLOSE, 0, &seen);
+    sim_disk_cut_power(cut, seed);
+    sim_start(cut, seed);
+    act(&client, DO_OPEN, 0, &seen);
+    act(&client, DO_BEGIN_READ, 0, &seen);
+    act(&client, DO_SCAN, 0, &seen);
+    if (seen.rows.versions[1][0] == versions[0]) fail_msg("a row that was rolled back is there");
+    survivals += seen.rows.versions[1][0] == versions[1];
+    act(&client, DO_END, 0, &seen);
+    act(&client, DO_CLOSE, 0, &seen);
+    assert_int_equal(sim_stop(), 0);
+    sim_disk_free(disk);
+    sim_disk_free(cut);
+  }
+  assert_in_range(survivals, 1, 199);
+}
+
 int main(void) {
-  const struct CMUnitTest tests[] = {cmocka_unit_test(test_at_every_change),
+  const struct CMUnitTest tests[] = {cmocka_unit_test(test_rolled_back_row_under_a_committed_one),
+                                     cmocka_unit_test(test_at_every_change),
                                      cmocka_unit_test(test_at_random_in_long_workloads),
                                      cmocka_unit_test(test_with_the_file_as_a_value),
                                      cmocka_unit_test(test_after_background_work)};

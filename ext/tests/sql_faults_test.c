@@ -88,6 +88,8 @@ int main(void) {
   if (sim_vfs_register() || sqlite3_auto_extension((void (*)(void))sqlite3_coppice_auto_init)) {
     return 1;
   }
+  sqlite3 *first; /* the first connection brings the Coppice VFS */
+  if (sqlite3_open(":memory:", &first) || sqlite3_close(first)) return 1;
   struct CMUnitTest tests[MODES];
   for (size_t i = 0; i < MODES; i++) {
     tests[i] = (struct CMUnitTest){modes[i].name, test_mode, NULL, NULL, &modes[i]};

@@ -125,6 +125,8 @@ static int open_database(Client *client) {
   client->handle = db;
   TRY_SQL(rc);
   sqlite3_extended_result_codes(db, true);
+  /* A failed commit that could not be erased shows up as another writer's would. */
+  sqlite3_busy_timeout(db, 20);
   TRY_SQL(run(db, "PRAGMA page_size = 1024"));
   return run(db, options->pragmas);
 }
