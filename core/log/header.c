@@ -145,6 +145,16 @@ int header_read_anchor(Header *header, Anchor *anchor) {
   return read_newer_copy(header, anchor, &newer);
 }
 
+int header_anchor_is_doubled(Header *header, uint64_t checkpoint, bool *is_doubled) {
+  *is_doubled = true;
+  for (int copy = 0; copy < 2; copy++) {
+    uint8_t cell[ANCHOR_BYTES];
+    TRY(read_cell(header, anchor_offset(copy), cell, sizeof cell));
+    *is_doubled &= is_sealed(cell, sizeof cell, header->salt) && load_u64(cell) >= checkpoint;
+  }
+  return COPPICE_OK;
+}
+
 int header_write_anchor(Header *header, Anchor anchor, int (*flush)(void *context), void *context) {
   /* A crash may have left just one copy up to date, and that one must not be put at risk. */
   Anchor old;

@@ -55,6 +55,8 @@ int header_make_durable(Header *header);
 
 /* The newer of the valid copies. */
 int header_read_anchor(Header *header, Anchor *anchor);
+/* Whether both copies have reached `checkpoint`, which proves that one of them is flushed. */
+int header_anchor_is_doubled(Header *header, uint64_t checkpoint, bool *is_doubled);
 /* Makes the anchor durable through `flush`. */
 int header_write_anchor(Header *header, Anchor anchor, int (*flush)(void *context), void *context);
 /* No anchor that was written since the file was opened has a higher number than the stamp. No

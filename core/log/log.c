@@ -126,7 +126,9 @@ int log_write_anchor(Log *log, Anchor anchor) {
 
 int log_secure_anchor(Log *log, uint64_t checkpoint) {
   if (log->durable_anchor >= checkpoint) return COPPICE_OK;
-  TRY(log_flush(log));
+  bool is_doubled = false;
+  TRY(header_anchor_is_doubled(&log->header, checkpoint, &is_doubled));
+  if (!is_doubled) TRY(log_flush(log));
   log->durable_anchor = checkpoint;
   return COPPICE_OK;
 }

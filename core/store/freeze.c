@@ -90,7 +90,7 @@ int store_anchor_checkpoint(coppice_db *db) {
   bool is_anchored = store->anchored >= anchor.checkpoint;
   bool has_host = store->has_host;
   store_unlock(store);
-  if (is_anchored) return COPPICE_OK;
+  if (is_anchored) return log_secure_anchor(&store->log, anchor.checkpoint);
   TRY(db_flush_host(db));
   if (has_host && !store->log.is_anonymous) TRY(os_flush_folder(store->log.file));
   /* The commit's writer may have died before its own flush. */

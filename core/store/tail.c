@@ -151,6 +151,10 @@ static int replay_commit(Replay *replay, const Record *frame) {
   TRY(tail_reserve(tail));
   const TailCommit *parent = tail_find(tail, record.commit.parent);
   if (!parent) return log_damaged(log, frame->address, "a commit has no parent");
+  /* The parent's rows are in that checkpoint alone. */
+  if (parent->checkpoint) {
+    return log_damaged(log, frame->address, "a commit follows a checkpoint that has no anchor");
+  }
   if (record.cancel_from) cancel_superseded(replay, parent, record.cancel_from);
   tail_push(tail, &record);
   replay->chain = tail->chain;
