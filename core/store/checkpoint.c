@@ -169,6 +169,7 @@ static int decode_head(Log *log, const Record *record, CheckpointHead *head) {
   bool valid = !reader.failed && head->number > 0 && head->number < ADDRESS_LIMIT &&
                head->horizon <= head->number && head->previous < head->address &&
                head->covered.address < head->resume && head->covered.seq < INT64_MAX &&
+               (head->covered.parent == 0 || head->covered.parent < head->covered.address) &&
                log_stream_of(log, head->resume) == COMMIT_STREAM;
   return valid ? COPPICE_OK : malformed(log, record->address);
 }

@@ -1,5 +1,6 @@
 /* Files whose checksums are valid and whose contents are not. Any error will do, but no crash,
  * hang or great use of memory. The fuzzer goes further with the same parts. */
+#include "store/publish.h"
 #include "store/writer.h"
 #include "tests/exercise.h"
 #include "tests/store_fixture.h"
@@ -163,6 +164,23 @@ static void false_sizes_are_not_allocated(void **state) {
 static void shared_empty_leaves_end_a_scan(void **state) {
   (void)state;
   expect_damage(COPPICE_WBTREE, forge_shared_leaves);
+}
+
+static void a_commit_is_not_its_own_parent(void **state) {
+  (void)state;
+  exercise_set_up();
+  coppice_db *db = open_store("store", COPPICE_OPEN_CREATE, 4096);
+  add_table(db, COPPICE_HBTRIE);
+  compact_store(db);
+  const CheckpointHead *head = &db->store->checkpoint->head;
+  Coverage coverage = {head->covered, head->resume, head->chain};
+  coverage.covered.parent = coverage.covered.address;
+  Draft *draft = NULL;
+  assert_ok(draft_new(db->store, &draft));
+  assert_ok(draft_publish(draft, COPPICE_OK, &coverage));
+  (void)coppice_close(db);
+  assert_int_equal(coppice_open(scratch_path("store"), NULL, &db), COPPICE_CORRUPT);
+  assert_non_null(strstr(coppice_error(), "a malformed checkpoint"));
 }
 
 int main(void) {
