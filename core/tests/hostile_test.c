@@ -185,9 +185,10 @@ static void a_commit_is_not_its_own_parent(void **state) {
 
 int main(void) {
   const struct CMUnitTest tests[] = {
-      store_test(the_samples_are_sound),         store_test(altered_records_give_errors_at_worst),
-      store_test(shared_children_end_a_scan),    store_test(a_cycle_of_tries_ends_a_scan),
-      store_test(false_sizes_are_not_allocated), store_test(shared_empty_leaves_end_a_scan),
+      store_test(the_samples_are_sound),          store_test(altered_records_give_errors_at_worst),
+      store_test(shared_children_end_a_scan),     store_test(a_cycle_of_tries_ends_a_scan),
+      store_test(false_sizes_are_not_allocated),  store_test(shared_empty_leaves_end_a_scan),
+      store_test(a_commit_is_not_its_own_parent),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);
 }
