@@ -39,6 +39,7 @@ without "the flush of a new file's folder" power_cut core/log/header.c \
 without "the commit's checksum" power_cut core/store/tail.c \
   '/if (commit_record_tag(.*) != record.commit.tag)/d'
 without "the reader's pin" power_cut core/store/space.c 's/return is_read;/return false;/'
+without "the flush of a killed writer's anchor" power_cut core/log/log.c '/if (!is_doubled)/d'
 without "the rewrite after a failed flush" failed_calls core/store/store.c '/(void)log_rewrite(/d'
 without "the mark of a clean close" damage core/store/follow.c '/if (notice.durable > end)/d'
 exit "$missed"

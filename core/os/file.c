@@ -208,7 +208,8 @@ int os_rewrite(OsFile *file, uint64_t offset, uint64_t size) {
   uint8_t bytes[2 * SMALLEST_PAGE_BYTES];
   size_t got = 1;
   for (uint64_t end = offset + size; offset < end && got > 0; offset += got) {
-    TRY(read_fully(file, offset, bytes, end - offset < sizeof bytes ? (size_t)(end - offset) : sizeof bytes, &got));
+    TRY(read_fully(file, offset, bytes,
+                   end - offset < sizeof bytes ? (size_t)(end - offset) : sizeof bytes, &got));
     TRY(write_fully(file, offset, bytes, got));
   }
   return COPPICE_OK;

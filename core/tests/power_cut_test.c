@@ -19,12 +19,26 @@ static void test_at_every_change(void **state) {
 
 static void test_at_random_in_long_workloads(void **state) {
   (void)state;
-  assert_true(crash_plans(TRIAL_KEYS_MAX, 100, 60, NULL) > 100);
+  assert_true(crash_plans(TRIAL_KEYS_MAX, 60, 80, NULL) > 100);
 }
 
 static void test_with_the_file_as_a_value(void **state) {
   (void)state;
-  assert_true(crash_plans(10, 8, 4, &(StoreOptions){.stores_itself = true}) > 100);
+  assert_true(crash_plans(10, 6, 6, &(StoreOptions){.stores_itself = true}) > 100);
+}
+
+/* The next process reads what the killed one had not flushed, and must not rely on it. */
+static void test_after_a_kill(void **state) {
+  (void)state;
+  size_t states = 0;
+  for (size_t number = 0; number < STORE_PLANS * model_setting("COPPICE_ROUNDS", 1); number += 3) {
+    Plan plan = store_plan(number, 100, 6);
+    plan.large_percent = 100;
+    plan.kills_first = true;
+    states += trial_crashes(&plan, 1);
+  }
+  print_message("%zu crash states\n", states);
+  assert_true(states > 200);
 }
 
 static void test_after_background_work(void **state) {
@@ -87,6 +101,7 @@ int main(void) {
                                      cmocka_unit_test(test_at_every_change),
                                      cmocka_unit_test(test_at_random_in_long_workloads),
                                      cmocka_unit_test(test_with_the_file_as_a_value),
+                                     cmocka_unit_test(test_after_a_kill),
                                      cmocka_unit_test(test_after_background_work)};
   return cmocka_run_group_tests(tests, NULL, NULL);
 }

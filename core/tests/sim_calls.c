@@ -159,7 +159,8 @@ static int unlink_file(const char *path) {
 }
 
 static size_t chop(int descriptor, size_t size) {
-  bool chops = sim.choppy && !opened_with(descriptor, O_DIRECT) && size > 0 && draw_below(&machine.random, 2);
+  bool chops = sim.choppy && !opened_with(descriptor, O_DIRECT) && size > 0 &&
+               draw_below(&machine.random, 2);
   return chops ? 1 + draw_below(&machine.random, size) : size;
 }
 

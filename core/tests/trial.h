@@ -75,11 +75,13 @@ struct Plan {
   coppice_engine engine;
   size_t keys, steps;
   unsigned buffered_percent; /* of commits */
+  unsigned large_percent;    /* of batches of rows */
   bool has_host;             /* it keeps `host_version` */
   bool has_two_files;        /* which buffered commits can leave at different points */
   bool may_lose_last_commit; /* as SQLite may, where deleting the journal is the commit */
   bool readers_block;        /* so none stays open across commits */
   bool only_reads;           /* opening creates nothing */
+  bool kills_first;          /* and cuts the power as the next process starts to write */
   const char *spared;        /* see sim_disk_spare */
   unsigned threads;
 };

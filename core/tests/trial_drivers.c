@@ -58,6 +58,8 @@ static size_t recover(const Trial *before, const Crash *crash, unsigned depth) {
   uint64_t random = crash->seed;
   /* SQLite itself does not survive a kill while it recovers and then a cut. */
   bool cuts_power = draw_below(&random, 6) > 0 || (depth == 1 && plan->readers_block);
+  bool is_first_kill = plan->kills_first && depth == 0;
+  cuts_power = plan->kills_first ? !is_first_kill : cuts_power;
   Window window = crash->window;
   if (cuts_power) sim_disk_cut_power(crash->disk, draw(&random));
   if (cuts_power) window.visible = window.durable;
@@ -71,7 +73,8 @@ static size_t recover(const Trial *before, const Crash *crash, unsigned depth) {
   trial.files_may_differ = was_buffered && cuts_power;
   trial.follows_cut = cuts_power;
   bool goes_on = depth < CRASH_DEPTH_MAX && draw_below(&random, cuts_power ? 6 : 2) == 0;
-  watch(&crashes, &trial, crash->disk, goes_on ? 3 : 0);
+  goes_on &= !plan->kills_first;
+  watch(&crashes, &trial, crash->disk, is_first_kill ? 1 : goes_on ? 3 : 0);
   crashes.thins_out = true;
   trial_verify(&trial);
   trial.window.visible = trial.window.count - 1;

@@ -314,6 +314,7 @@ Plan store_plan(size_t number, size_t keys, size_t steps) {
                 .engine = (coppice_engine)(number % TRIAL_ENGINES),
                 .keys = keys,
                 .steps = steps,
+                .large_percent = 15,
                 .buffered_percent = kind % 2 ? 85 : 0,
                 .has_host = kind >= 2,
                 .has_two_files = kind >= 2};

@@ -187,7 +187,8 @@ static bool toggle_snapshot(Trial *trial, size_t who, State *state) {
 
 /* A large transaction is several times the write buffer, so it spills. */
 static size_t draw_size(Trial *trial) {
-  return 1 + draw_below(&trial->random, chance(trial, 15) ? trial->plan->keys : 4);
+  return 1 + draw_below(&trial->random,
+                        chance(trial, trial->plan->large_percent) ? trial->plan->keys : 4);
 }
 
 static bool write_and_undo(Trial *trial, size_t who, State state) {

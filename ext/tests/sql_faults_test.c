@@ -59,6 +59,7 @@ static Plan plan_for(const Mode *mode, size_t number, size_t keys, size_t steps)
   plan.engine = (coppice_engine)(number % TRIAL_ENGINES);
   plan.keys = keys;
   plan.steps = steps;
+  plan.large_percent = 15;
   plan.has_host = true;
   return plan;
 }
