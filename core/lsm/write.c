@@ -159,7 +159,7 @@ static unsigned debt_of(const Index *index, const Forest *forest) {
     backlog = max_u64(backlog, max_u64(end - first, EASY_STAGE) - EASY_STAGE);
   }
   uint64_t debt = 1 + backlog / 2;
-  uint64_t dead = dead_share(forest, index->buffer_bytes / 2);
+  uint64_t dead = dead_share(forest, 2 * table_bytes(index));
   if (dead >= SLOW_DEAD_PERCENT) debt = max_u64(debt, dead >= STOP_DEAD_PERCENT ? 4 : 2);
   return (unsigned)debt;
 }

@@ -8,7 +8,7 @@ enum {
   /* Recovery replays two tails, each of this and one unspilled transaction: 256 MiB at most. */
   MAX_TAIL_BYTES = 96 << 20,
   /* What a tail overwrites is not known to be stale, so a small store gets a short one. */
-  MIN_TAIL_BYTES = 4 << 20,
+  MIN_TAIL_BYTES = 2 << 20,
   LIVE_BYTES_PER_TAIL_BYTE = 6,
   MAX_PAUSE_US = 10000,
   BYTES_PER_PAUSE_US = 128

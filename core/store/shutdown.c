@@ -51,12 +51,8 @@ static int record_clean_end(Store *store) {
   return header_write_notice(&store->log.header, (Notice){end, end});
 }
 
-int store_shut_down(coppice_db *db) {
+static int leave_in_order(coppice_db *db) {
   Store *store = db->store;
-  worker_stop(store);
-  if (!store->has_written || store->log.is_anonymous) return COPPICE_OK;
-  int earlier = upkeep_take_error(store);
-  if (store->log.flush_failed) return earlier;
   store_lock(store);
   int status = store_try_lease(store);
   const TailCommit *last = tail_last(&store->active);
@@ -65,8 +61,18 @@ int store_shut_down(coppice_db *db) {
       (last->commit.address == store->active.last_record && !last->hosted && !last->checkpoint);
   store_unlock(store);
   /* Whoever has the lease is a writer, and will do all this in turn. */
-  if (status != COPPICE_OK) return status == COPPICE_BUSY ? earlier : status;
-  if (is_decided) status = do_upkeep(db);
-  if (!store->log.flush_failed) status = first_error(status, record_clean_end(store));
-  return first_error(status, earlier);
+  if (status != COPPICE_OK) return status == COPPICE_BUSY ? COPPICE_OK : status;
+  SavedError upkeep;
+  error_save(&upkeep, is_decided ? do_upkeep(db) : COPPICE_OK);
+  status = store->log.flush_failed ? COPPICE_OK : record_clean_end(store);
+  return first_error(error_restore(&upkeep), status);
+}
+
+int store_shut_down(coppice_db *db) {
+  Store *store = db->store;
+  worker_stop(store);
+  if (!store->has_written || store->log.is_anonymous) return COPPICE_OK;
+  int status = store->log.flush_failed ? COPPICE_OK : leave_in_order(db);
+  /* Last, so that its message is the one that stands. */
+  return first_error(upkeep_take_error(store), status);
 }

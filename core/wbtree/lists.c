@@ -117,7 +117,7 @@ Need node_need(const Change *change, const Node *node) {
   if (node->height > 0) {
     urgency = sum.bytes / inner_bytes(index);
   } else if (must_collapse(change, node)) {
-    bool matters = tally_weight(&sum) >= leaf_bytes(index) / 2;
+    bool matters = tally_weight(&sum) >= leaf_bytes(index) / 4;
     urgency = 1 + sum.bytes / (2 * leaf_bytes(index));
     if (matters && node->dead_percent >= SLOW_DEAD_PERCENT) urgency = max_u64(urgency, 2);
     if (matters && node->dead_percent >= STOP_DEAD_PERCENT) urgency = max_u64(urgency, 4);
