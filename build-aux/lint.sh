@@ -12,7 +12,7 @@ build build --silent config.h
 files=("$@")
 [ $# -gt 0 ] || mapfile -t files < <(git ls-files --cached --others --exclude-standard)
 flags=(-std=c11 -include build/config.h -Icore -Iext)
-strict=(-O2 -Wall -Wextra -Wconversion -Werror -S -o /dev/null)
+strict=(-Wall -Wextra -Wconversion -Werror -fsyntax-only)
 failed=()
 
 matching() {

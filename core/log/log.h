@@ -23,8 +23,8 @@ typedef struct Log {
   Segments segments;
   uint64_t payload_bytes;
   uint64_t cache_owner;
-  bool is_anonymous;           /* it cannot outlive the process, so flushes do nothing */
-  _Atomic uint64_t checkpoint; /* the number of the newest, which dates new segments */
+  bool is_anonymous;               /* it cannot outlive the process, so flushes do nothing */
+  _Atomic uint64_t checkpoint;     /* the number of the newest, which dates new segments */
   _Atomic uint64_t durable_anchor; /* the newest checkpoint whose anchor we saw flushed */
   pthread_mutex_t flush_mutex;
   atomic_bool flush_failed; /* what the file holds is unknown until it is read anew */
