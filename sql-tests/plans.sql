@@ -22,4 +22,4 @@ EXPLAIN QUERY PLAN SELECT v FROM t ORDER BY _seq DESC;
 EXPLAIN QUERY PLAN SELECT v FROM t ORDER BY a, b;
 EXPLAIN QUERY PLAN SELECT v FROM w ORDER BY a;
 .output
-.shell sed -n -e 's/.*INDEX [0-9]*://p' -e 's/.*USE TEMP B-TREE.*/sort/p' plans.txt order.txt
+.shell env -u LD_PRELOAD sed -n -e 's/.*INDEX [0-9]*://p' -e 's/.*USE TEMP B-TREE.*/sort/p' plans.txt order.txt
