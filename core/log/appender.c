@@ -59,8 +59,7 @@ static int write_zeros(Log *log, uint64_t start, uint64_t end) {
   return status;
 }
 
-/* What a rollback left there would pass for committed once the stream goes on behind it. */
-static int erase_rest_of_segment(Appender *appender) {
+int appender_erase_rest(Appender *appender) {
   Log *log = appender->log;
   uint64_t start = log_file_offset(log, appender->slot, appender->position);
   uint64_t end = 0;
@@ -72,7 +71,8 @@ static int erase_rest_of_segment(Appender *appender) {
 int appender_start_segment(Appender *appender) {
   Log *log = appender->log;
   TRY(appender_drain(appender));
-  if (appender->position) TRY(erase_rest_of_segment(appender));
+  /* What a rollback left there would pass for committed once the stream goes on behind it. */
+  if (appender->position) TRY(appender_erase_rest(appender));
   uint64_t last = appender->position ? log_segment_of(log, appender->position)
                                      : log->segments.first_side_number;
   Segment segment;

@@ -21,6 +21,9 @@ int appender_seek(Appender *appender, uint64_t position);
 /* Continues at the start of a new segment, which no link leads to. */
 int appender_start_segment(Appender *appender);
 
+/* Writes zeros over what the file holds from `position` to the end of its segment. */
+int appender_erase_rest(Appender *appender);
+
 /* After a failure, seek back to the start of the record. */
 int appender_add(Appender *appender, Slice bytes);
 /* Writes the buffer to the file. A failure keeps the buffer. */

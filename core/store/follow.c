@@ -152,6 +152,7 @@ int store_recover(Store *store) {
   Attempt attempt = {.until = END_OF_LOG, .afresh = true};
   TRY(header_read_anchor(header, &attempt.anchor));
   store->decided = 0;
+  store->has_erased_rest = false;
   int status = attempt_until_stable(store, attempt);
   /* One that fails half way leaves the tail short, so the next reader has to do it again. */
   store->is_loaded = status == COPPICE_OK;

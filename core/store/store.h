@@ -72,6 +72,7 @@ typedef struct Store {
   pthread_mutex_t mutex;
   pthread_cond_t changed;
   bool is_loaded;
+  bool has_erased_rest; /* of the commit stream, since the file was last read afresh */
   Checkpoint *checkpoint;
   Tail frozen, active;
   uint64_t anchored; /* the checkpoint in the anchor; one less while a commit brings its own */

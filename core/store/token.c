@@ -49,13 +49,23 @@ static bool find(Store *store, const Token *token, Tail **tail, TailCommit **com
  * a second cut took it back here, those that followed. */
 static TailCommit *survivor_of_power_cut(Store *store, const Token *token) {
   Tail *tail = &store->active;
-  bool same_boot = token->boot_id != 0 && token->boot_id == os_boot_id();
-  if (same_boot || token->durable > tail->end) return NULL;
   TailCommit *last = tail_last(tail);
   for (TailCommit *at = last; at > tail->commits && at->commit.address >= token->durable; at--) {
     if (at->hosted && at->host_tag == token->tag) last = at - 1;
   }
   return last->commit.address < token->address ? last : NULL;
+}
+
+/* SQLite can lose a torn commit at one recovery and have it at the next, if a writer in between
+ * mended it by writing the same pages. That writer passed over our half, so the host is ahead. */
+static int parent_of_passed_over(Store *store, const Token *token, TailCommit **parent) {
+  CommitRecord record;
+  if (token->host_flushed || token->address >= store->active.last_record) return COPPICE_OK;
+  int status = commit_record_read(&store->log, token->address, &record);
+  if (status == COPPICE_OK && record.commit.tag == token->tag) {
+    *parent = tail_find(&store->active, record.commit.parent);
+  }
+  return status == COPPICE_CORRUPT ? COPPICE_OK : status;
 }
 
 int token_resolve(Store *store, const Token *token, Tail **tail, TailCommit **commit) {
@@ -69,7 +79,12 @@ int token_resolve(Store *store, const Token *token, Tail **tail, TailCommit **co
     if (find(store, token, tail, commit)) return COPPICE_OK;
   }
   *tail = &store->active;
-  *commit = survivor_of_power_cut(store, token);
+  *commit = NULL;
+  bool same_boot = token->boot_id != 0 && token->boot_id == os_boot_id();
+  if (!same_boot && token->durable <= store->active.end) {
+    *commit = survivor_of_power_cut(store, token);
+    if (!*commit) TRY(parent_of_passed_over(store, token, commit));
+  }
   if (*commit) return COPPICE_OK;
   return FAIL(COPPICE_MISMATCH,
               "%s is outdated: it lacks the commit that its database names; restore both files "

@@ -122,6 +122,11 @@ int writer_get_ready(coppice_txn *txn) {
   bool is_current = txn->view.serial == store->active.serial && earlier == COPPICE_OK;
   int status = is_current ? COPPICE_OK : writer_rebase(txn);
   if (status == COPPICE_OK) status = appender_seek(&store->commits, store->active.end);
+  /* Trying a torn transaction again could mend it, after readers have seen that it is not there. */
+  if (status == COPPICE_OK && !store->has_erased_rest) {
+    status = appender_erase_rest(&store->commits);
+    store->has_erased_rest = status == COPPICE_OK;
+  }
   store_unlock(store);
   writer->is_ready = status == COPPICE_OK;
   return status;

@@ -3,6 +3,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "os/calls.h"
 #include "tests/store_fixture.h"
 
 static void assert_refused(int status, int expected, const char *words) {
@@ -209,6 +210,66 @@ static void a_refused_commit_stays_undone_when_it_fills_the_buffer(void **state)
   assert_ok(coppice_close(db));
 }
 
+static uint64_t another_boot(void) {
+  return 1;
+}
+
+static void a_host_may_regain_a_commit_that_was_passed_over(void **state) {
+  (void)state;
+  coppice_token before;
+  coppice_token attempts[2];
+  coppice_txn *txn = NULL;
+  coppice_db *db = open_store("store", COPPICE_OPEN_CREATE, 0);
+  coppice_table table = add_table(db, COPPICE_HBTRIE);
+  commit_hosted(db, table, 1, NULL, &before);
+  for (uint64_t i = 0; i < 2; i++) {
+    assert_ok(begin_from(db, &before, COPPICE_BEGIN_WRITE, &txn));
+    set_numbered(txn, table, 2 + i, 2, 10);
+    assert_ok(coppice_prepare(txn, COPPICE_BUFFERED, &attempts[i]));
+    coppice_end(txn);
+  }
+  assert_ok(coppice_close(db));
+
+  static OsCalls restarted;
+  restarted = os_system_calls;
+  restarted.boot_id = another_boot;
+  os_calls = &restarted;
+  db = open_store("store", 0, 0);
+  commit_hosted(db, table, 4, &attempts[0], &before);
+  assert_ok(begin_from(db, &before, 0, &txn));
+  assert_int_equal(count_rows(txn, table), 2);
+  coppice_end(txn);
+  assert_ok(coppice_close(db));
+  os_calls = &os_system_calls;
+}
+
+static void trying_a_torn_transaction_again_does_not_mend_it(void **state) {
+  (void)state;
+  coppice_db *db = open_store("store", COPPICE_OPEN_CREATE, 0);
+  coppice_table table = add_table(db, COPPICE_HBTRIE);
+  long torn_offset = (long)scratch_file_bytes("store") + 500;
+  coppice_txn *txn = begin_write(db);
+  set_numbered(txn, table, 1, 1, 1000);
+  commit_and_end(txn);
+  copy_file("store", "torn");
+  assert_ok(coppice_close(db));
+  FILE *file = fopen(scratch_path("torn"), "r+b");
+  assert_true(fseek(file, torn_offset, SEEK_SET) == 0 && fputs("torn", file) >= 0);
+  assert_int_equal(fclose(file), 0);
+
+  db = open_store("torn", 0, 0);
+  txn = begin_write(db);
+  set_numbered(txn, table, 1, 1, 1000);
+  assert_int_equal(count_rows(txn, table), 1); /* which writes the row out */
+  coppice_end(txn);
+  assert_ok(coppice_close(db));
+  db = open_store("torn", 0, 0);
+  txn = begin_read(db);
+  assert_int_equal(count_rows(txn, table), 0);
+  coppice_end(txn);
+  assert_ok(coppice_close(db));
+}
+
 /* Adds one to a counter, and a row of its own, in each of its commits. */
 static void count_up(coppice_table table, uint64_t commits) {
   coppice_db *db = open_store("store", 0, 0);
@@ -263,6 +324,8 @@ int main(void) {
       store_test(tokens_expose_mismatched_files),
       store_test(the_host_decides_even_after_a_rollback),
       store_test(a_refused_commit_stays_undone_when_it_fills_the_buffer),
+      store_test(a_host_may_regain_a_commit_that_was_passed_over),
+      store_test(trying_a_torn_transaction_again_does_not_mend_it),
       store_test(children_of_a_fork_take_turns)};
   return cmocka_run_group_tests(tests, NULL, NULL);
 }
