@@ -10,19 +10,20 @@ folder=build/$kind
 case $kind in
   address)
     configure "$folder" CC=gcc \
-      CFLAGS='-g -O1 -fno-omit-frame-pointer -fsanitize=address,undefined -fno-sanitize-recover=all'
+      CFLAGS='-g1 -O1 -fno-omit-frame-pointer -fsanitize=address,undefined -fno-sanitize-recover=all'
     # The shell is not built with ASan, so the tests find a wrapper that loads it first.
     mkdir -p "$folder/wrappers"
     printf '#!/bin/sh\nLD_PRELOAD="%s %s" exec "%s" "$@"\n' "$(gcc -print-file-name=libasan.so)" \
       "\${LD_PRELOAD:-}" "$(command -v sqlite3)" >"$folder/wrappers/sqlite3"
     chmod +x "$folder/wrappers/sqlite3"
     export PATH=$PWD/$folder/wrappers:$PATH UBSAN_OPTIONS=print_stacktrace=1
-    export ASAN_OPTIONS=allocator_may_return_null=1
+    # With the default quarantine of 256 MB, most of the time goes into faulting in fresh pages.
+    export ASAN_OPTIONS=allocator_may_return_null=1:quarantine_size_mb=16:malloc_context_size=8
     target=check
     ;;
   thread)
     # TSan cannot see the kernel's side of io_uring.
-    configure "$folder" CC=gcc CFLAGS='-g -O1 -fsanitize=thread' --without-liburing
+    configure "$folder" CC=gcc CFLAGS='-g1 -O1 -fsanitize=thread' --without-liburing
     export TSAN_OPTIONS='halt_on_error=1 die_after_fork=0 allocator_may_return_null=1'
     target=check-threads
     ;;
