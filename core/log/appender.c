@@ -1,6 +1,7 @@
 #include "log/appender.h"
 
-enum { DRAIN_BYTES = 1 << 20, FRAME_BYTES = LINK_BYTES + LABEL_BYTES };
+/* A larger transaction goes out in parts, so that the disk works while the rest is compressed. */
+enum { DRAIN_BYTES = 192 << 10, FRAME_BYTES = LINK_BYTES + LABEL_BYTES };
 
 static void add_label(Appender *appender) {
   Buffer *image = &appender->image;

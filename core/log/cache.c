@@ -253,6 +253,11 @@ bool cache_admits(uint64_t owner, uint64_t address) {
   return false;
 }
 
+bool cache_is_full(size_t size) {
+  size_t charged = atomic_load_explicit(&charged_bytes, memory_order_relaxed);
+  return charged + 2 * size > atomic_load_explicit(&capacity_bytes, memory_order_relaxed) / 64 * 63;
+}
+
 void cache_forget(uint64_t owner, uint64_t address) {
   uint64_t hash = hash_of(owner, address);
   Shard *shard = lock_shard(hash);

@@ -3,7 +3,7 @@
 #include "log/log_reader.h"
 
 /* A pass may also cover blocks that an appender still holds. */
-enum { MAX_READS_TOGETHER = 32, UNWRITTEN_STEPS = 1 << 20 };
+enum { MAX_READS_TOGETHER = 32, MISSES_PER_ADMISSION = 13, UNWRITTEN_STEPS = 1 << 20 };
 
 static LogReader *reader_of_io(IndexIo *io) {
   return (LogReader *)(void *)io;
@@ -33,6 +33,14 @@ int pass_check(Pass *pass, Log *log, uint64_t address) {
   return log_damaged(log, address, "an index reaches the same blocks again and again");
 }
 
+/* Turning a full cache over at every miss costs more than the misses, and a hot page misses often
+ * enough to get in. */
+static bool is_worth_caching(LogReader *reader, BlockUse use, size_t size) {
+  if (use == USE_ONCE || reader->uncached) return false;
+  return use == USE_INDEX || !cache_is_full(size) ||
+         ++reader->data_misses % MISSES_PER_ADMISSION == 0;
+}
+
 static int decode_block(LogReader *reader, Slice raw, Extent extent, BlockUse use, Block **block) {
   Log *log = reader->log;
   Record record;
@@ -48,7 +56,7 @@ static int decode_block(LogReader *reader, Slice raw, Extent extent, BlockUse us
     block_release(made);
     return log_damaged(log, extent.address, "a block does not decompress");
   }
-  if (use != USE_ONCE && !reader->uncached) {
+  if (is_worth_caching(reader, use, size)) {
     cache_add(log->cache_owner, extent.address, made, class_of(use));
   }
   *block = made;

@@ -19,6 +19,7 @@ struct OsFile {
   size_t mapping_bytes;
 
   _Atomic(uint8_t *) contents; /* see mapped.c */
+  _Atomic uint8_t *window_reads;
   atomic_bool tried_mapping;
   _Atomic uint64_t known_bytes;
 
