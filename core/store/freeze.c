@@ -3,6 +3,7 @@
 #include "store/settings.h"
 #include "store/upkeep.h"
 #include "store/worker.h"
+#include "store/writer.h"
 
 enum {
   /* Recovery replays two tails, each of this and one unspilled transaction: 256 MiB at most. */
@@ -46,8 +47,22 @@ int store_freeze(coppice_db *db) {
   return status;
 }
 
-int store_make_room(coppice_db *db, uint64_t last_bytes) {
-  Store *store = db->store;
+/* The writer's pin moves along, or it would keep the inputs of every merge that it waits for. */
+static int help_to_flush(coppice_txn *txn) {
+  Store *store = txn->store;
+  for (;;) {
+    store_lock(store);
+    int status = writer_rebase(txn);
+    bool is_flushed = !store->frozen.wal;
+    store_unlock(store);
+    if (status != COPPICE_OK || is_flushed) return status;
+    bool did_work = false;
+    TRY(upkeep_do_piece(store, true, &did_work));
+  }
+}
+
+int store_make_room(coppice_txn *txn, uint64_t last_bytes) {
+  Store *store = txn->store;
   store_lock(store);
   uint64_t fill = fill_percent(store);
   bool is_flushing = store->frozen.wal != NULL;
@@ -64,11 +79,11 @@ int store_make_room(coppice_db *db, uint64_t last_bytes) {
   }
   if (is_flushing) {
     upkeep_claim(store);
-    int status = upkeep_flush_frozen(store);
+    int status = help_to_flush(txn);
     upkeep_unclaim(store);
     TRY(status);
   }
-  return store_freeze(db);
+  return store_freeze(txn->db);
 }
 
 void store_after_commit(coppice_db *db, bool frees_space, bool changes_plans) {

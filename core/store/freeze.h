@@ -10,7 +10,7 @@
 int store_freeze(coppice_db *db);
 
 /* Waits, or helps, until the buffer has room. `last_bytes` is the size of the last transaction. */
-int store_make_room(coppice_db *db, uint64_t last_bytes);
+int store_make_room(coppice_txn *txn, uint64_t last_bytes);
 
 /* Starts whatever upkeep the commit calls for. */
 void store_after_commit(coppice_db *db, bool frees_space, bool changes_plans);

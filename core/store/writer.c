@@ -117,7 +117,7 @@ int writer_get_ready(coppice_txn *txn) {
   TRY(store_anchor_checkpoint(txn->db));
   /* There may be room by now. */
   if (earlier == COPPICE_FULL) TRY(repeat_upkeep(store));
-  TRY(store_make_room(txn->db, writer->last_bytes));
+  TRY(store_make_room(txn, writer->last_bytes));
   store_lock(store);
   bool is_current = txn->view.serial == store->active.serial && earlier == COPPICE_OK;
   int status = is_current ? COPPICE_OK : writer_rebase(txn);

@@ -66,7 +66,8 @@ static void a_few_megabytes_stay_a_few(void **state) {
   }
 }
 
-/* With a buffer and segments a sixteenth of the default, the slack is a sixteenth of 32 MB. */
+/* With segments a sixteenth of the default and a small buffer, the slack is a sixteenth of 32 MB.
+ */
 static void overwrites_stay_within_twice_the_live_data(void **state) {
   (void)state;
   set_process("buffer_kb", 256);
