@@ -6,8 +6,8 @@
 #include "store/writer.h"
 
 enum {
-  SMALL_COMMIT_BYTES = 32 << 10,
-  SMALL_COMMITS_BEFORE_PREPARING = 64,
+  SMALL_COMMIT_BYTES = 96 << 10,
+  SMALL_COMMITS_BEFORE_PREPARING = 16,
   MAX_IDLE_SCRATCH_BYTES = 4 << 20
 };
 
@@ -117,7 +117,7 @@ static int write_commit(coppice_txn *txn, coppice_durability durability, bool ho
   store->has_written = true;
   store->has_host |= hosted;
   writer->token = (Token){record.commit.address, record.commit.tag, store->durable,
-                          hosted ? os_boot_id() : 0, durability != COPPICE_BUFFERED};
+                          hosted ? store_boot_id(store) : 0, durability != COPPICE_BUFFERED};
   store_unlock(store);
   return COPPICE_OK;
 }
@@ -235,7 +235,7 @@ int coppice_prepare(coppice_txn *txn, coppice_durability durability, coppice_tok
   Writer *writer = store->writer;
   if (writer->now.writes == 0) {
     const Commit *base = &txn->view.commit;
-    Token unchanged = {base->address, base->tag, 0, os_boot_id(), false};
+    Token unchanged = {base->address, base->tag, 0, store_boot_id(store), false};
     token_encode(store, txn->has_token ? &txn->token : &unchanged, token);
     return COPPICE_OK;
   }

@@ -27,7 +27,8 @@ static int fill_copy(coppice_db *copy, const Filling *filling, coppice_token *to
   if (status == COPPICE_OK && token) {
     const Commit *commit = &to->view.commit;
     uint64_t end = commit->address ? commit->address + COMMIT_RECORD_BYTES : 0;
-    token_encode(copy->store, &(Token){commit->address, commit->tag, end, os_boot_id(), true},
+    token_encode(copy->store,
+                 &(Token){commit->address, commit->tag, end, store_boot_id(copy->store), true},
                  token);
   }
   coppice_end(to);

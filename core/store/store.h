@@ -65,6 +65,7 @@ typedef struct Store {
   _Atomic(coppice_compare) comparators[COPPICE_MAX_COMPARATORS];
   Appender commits, side;
   Writer *writer;
+  _Atomic uint64_t boot_id; /* 0 until it is asked for */
 
   pthread_mutex_t eras_mutex; /* taken before `mutex` */
   Era eras[KEPT_ERAS];
@@ -94,6 +95,11 @@ static inline void store_unlock(Store *store) {
 }
 static inline const char *store_path(const Store *store) {
   return os_path(store->log.file);
+}
+
+static inline uint64_t store_boot_id(Store *store) {
+  if (!store->boot_id) store->boot_id = os_boot_id();
+  return store->boot_id;
 }
 
 static inline Slice slice_from(coppice_bytes bytes) {

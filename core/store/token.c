@@ -80,7 +80,7 @@ int token_resolve(Store *store, const Token *token, Tail **tail, TailCommit **co
   }
   *tail = &store->active;
   *commit = NULL;
-  bool same_boot = token->boot_id != 0 && token->boot_id == os_boot_id();
+  bool same_boot = token->boot_id != 0 && token->boot_id == store_boot_id(store);
   if (!same_boot && token->durable <= store->active.end) {
     *commit = survivor_of_power_cut(store, token);
     if (!*commit) TRY(parent_of_passed_over(store, token, commit));

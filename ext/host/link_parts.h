@@ -45,6 +45,8 @@ struct Link {
   int savepoint_depth; /* SQLite's, known even before anything is written */
   int synchronous;     /* the host's PRAGMA, when the last write began */
   uint64_t epoch;
+  unsigned flushed_commits;
+  sqlite3_int64 wal_bytes; /* of the host, when last seen */
 };
 
 enum { SYNCHRONOUS_OFF = 0, SYNCHRONOUS_NORMAL = 1, SYNCHRONOUS_FULL = 2 };
@@ -70,6 +72,12 @@ void sidecar_mark_undecided(Link *link);
 void sidecar_mark_decided(Link *link);
 /* The error for a host whose tables are in no store that it names. */
 int sidecar_refuse_unnamed(const Link *link, char **error);
+
+/* host_wal.c */
+
+int host_is_in_wal_mode(Link *link, bool *is_wal, char **error);
+/* Before a commit that the host will flush, under its write lock. Only a hint. */
+void host_prepare_wal(Link *link);
 
 /* transaction.c */
 

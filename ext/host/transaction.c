@@ -114,13 +114,10 @@ int linked_begin(sqlite3_vtab *vtab) {
 static int host_will_flush(Link *link, bool *will_flush, char **error) {
   *will_flush = link->store_path && link->synchronous != SYNCHRONOUS_OFF;
   if (!*will_flush || link->synchronous >= SYNCHRONOUS_FULL) return SQLITE_OK;
-  sqlite3_stmt *pragma;
-  RETURN_IF_FAILED(
-      query_prepare(link->db, &pragma, error, "PRAGMA \"%w\".journal_mode", link->schema));
-  int code = status_from_host(link->db, sqlite3_step(pragma), error);
-  *will_flush = sqlite3_stricmp((const char *)sqlite3_column_text(pragma, 0), "wal") != 0;
-  sqlite3_finalize(pragma);
-  return code;
+  bool is_wal = false;
+  RETURN_IF_FAILED(host_is_in_wal_mode(link, &is_wal, error));
+  *will_flush = !is_wal;
+  return SQLITE_OK;
 }
 
 static int prepare_commit(Link *link, char **error) {
@@ -131,6 +128,7 @@ static int prepare_commit(Link *link, char **error) {
   sidecar_mark_undecided(link);
   RETURN_IF_FAILED(status_from_core(coppice_prepare(link->txn, durability, &write->token), error));
   RETURN_IF_FAILED(host_put_token(link->db, link->schema, &write->token, error));
+  if (is_durable) host_prepare_wal(link);
   write->is_prepared = true;
   return SQLITE_OK;
 }
