@@ -113,6 +113,15 @@ static inline uint8_t *put_reference(uint8_t *to, Extent extent) {
 
 /* The address is 0 if the bytes run out. */
 static inline Extent read_reference(Reader *reader) {
+  enum { PADDED_BYTES = 7 };
+  if (reader->left == PADDED_BYTES) {
+    uint64_t word = load_u32(reader->at) | (uint64_t)load_u32(reader->at + 3) << 24;
+    if ((word & 0x80808080808080U) == 0x00808080800080U) {
+      word = join_groups(word);
+      (void)read_slice(reader, PADDED_BYTES);
+      return (Extent){word >> 14, word % (1 << 14)};
+    }
+  }
   uint64_t size = read_varint(reader);
   return (Extent){read_varint(reader), size};
 }

@@ -24,7 +24,7 @@ static inline bool parse_row(const Page *page, size_t slot, StoredRow *stored, R
   if (start + 2 > end || end > page->rows.size) return false;
   size_t shared = page->rows.data[start];
   Reader reader = {page->rows.data + start + 1, end - start - 1, false};
-  uint64_t head = reader.at[0] < 0x80 ? read_u8(&reader) : read_varint(&reader);
+  uint64_t head = read_varint(&reader);
   *stored = (StoredRow){shared, read_slice(&reader, head >> 2)};
   row->kind = (RowKind)(head & 3);
   row->payload = (Slice){reader.at, reader.left};

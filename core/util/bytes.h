@@ -38,6 +38,14 @@ static inline bool slice_equal(Slice a, Slice b) {
   return a.size == b.size && (a.size == 0 || memcmp(a.data, b.data, a.size) == 0);
 }
 
+/* Starts to load bytes that are about to be read, so that their cache misses overlap. */
+static inline void slice_prefetch(Slice bytes) {
+  enum { LINE_BYTES = 64, MOST_BYTES = 4096 };
+  for (size_t at = 0; at < min_size(bytes.size, MOST_BYTES); at += LINE_BYTES) {
+    __builtin_prefetch(bytes.data + at);
+  }
+}
+
 /* The put_ functions return the position after what they wrote. */
 static inline uint8_t *put_slice(uint8_t *to, Slice from) {
   if (from.size) memcpy(to, from.data, from.size);
@@ -110,8 +118,12 @@ static inline Slice read_slice(Reader *reader, uint64_t size) {
 }
 
 static inline uint8_t read_u8(Reader *reader) {
-  Slice taken = read_slice(reader, 1);
-  return taken.size ? taken.data[0] : 0;
+  if (reader->left == 0) {
+    reader->failed = true;
+    return 0;
+  }
+  reader->left--;
+  return *reader->at++;
 }
 static inline uint32_t read_u32(Reader *reader) {
   Slice taken = read_slice(reader, 4);
@@ -122,8 +134,28 @@ static inline uint64_t read_u64(Reader *reader) {
   return taken.size ? load_u64(taken.data) : 0;
 }
 
-static inline uint64_t read_varint(Reader *reader) {
+/* The seven-bit groups of up to eight bytes, closed up. */
+static inline uint64_t join_groups(uint64_t word) {
+  word = (word & 0x007f007f007f007fU) | (word & 0x7f007f007f007f00U) >> 1;
+  word = (word & 0x00003fff00003fffU) | (word & 0x3fff00003fff0000U) >> 2;
+  return (word & 0x000000000fffffffU) | (word & 0x0fffffff00000000U) >> 4;
+}
+
+/* Inlined by force, so that the reader stays in registers. */
+__attribute__((always_inline)) static inline uint64_t read_varint(Reader *reader) {
+  if (reader->left > 0 && *reader->at < 0x80) {
+    reader->left--;
+    return *reader->at++;
+  }
+  uint64_t last_bytes = reader->left >= 8 ? ~load_u64(reader->at) & 0x8080808080808080U : 0;
   uint64_t value = 0;
+  if (last_bytes) {
+    size_t size = (size_t)__builtin_ctzll(last_bytes) / 8 + 1;
+    value = join_groups(load_u64(reader->at) & (last_bytes ^ (last_bytes - 1)));
+    reader->at += size;
+    reader->left -= size;
+    return value;
+  }
   for (unsigned shift = 0; shift < 64 && reader->left > 0; shift += 7) {
     uint8_t byte = *reader->at++;
     reader->left--;

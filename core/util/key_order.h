@@ -18,9 +18,9 @@ static inline uint64_t key_rank(const KeyOrder *order, Slice key) {
   if (order->hash_mask) return hash_bytes(key, order->hash_seed) & order->hash_mask;
   if (order->custom) return 0;
   if (key.size >= 8) return load_big_u64(key.data);
-  uint8_t padded[8] = {0};
-  put_slice(padded, key);
-  return load_big_u64(padded);
+  uint64_t rank = 0;
+  for (size_t i = 0; i < key.size; i++) rank |= (uint64_t)key.data[i] << (56 - 8 * i);
+  return rank;
 }
 
 static inline int key_compare(const KeyOrder *order, Slice a, Slice b) {

@@ -193,6 +193,7 @@ static int move_to_meta(const Word *name, Definition *definition, char **error) 
                     column->name);
     }
     column->section = SECTION_META;
+    definition->has_meta = true;
     return SQLITE_OK;
   }
   return REFUSE(error, SQLITE_ERROR,

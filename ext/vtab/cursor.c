@@ -102,7 +102,7 @@ static int enter_stretch(TableCursor *cursor) {
   return coppice_seek(cursor->reader, mode, scratch_bytes(start), &cursor->row);
 }
 
-static bool is_in_range(const TableCursor *cursor) {
+static inline bool is_in_range(const TableCursor *cursor) {
   const KeySearch *search = &cursor->search;
   if (cursor->plan.is_reversed)
     return bytes_order(cursor->row->key, scratch_bytes(&search->low)) >= 0;
@@ -150,7 +150,7 @@ static int pretend_to_step(TableCursor *cursor) {
 }
 
 /* SQLite may ask for a row's identity although it named no column. */
-static int stop_counting(TableCursor *cursor) {
+OUT_OF_LINE static int stop_counting(TableCursor *cursor) {
   cursor->plan.only_counts = false;
   for (; cursor->row && cursor->rows_passed >= ROWS_BEFORE_COUNTING; cursor->rows_passed--) {
     RETURN_IF_FAILED(settle_by_key(cursor, step(cursor)));
@@ -165,7 +165,10 @@ int vtab_next(sqlite3_vtab_cursor *base) {
   }
   cursor->has_key = cursor->has_body = false;
   if (cursor->plan.is_by_seq) return settle_by_seq(cursor, step(cursor));
-  return settle_by_key(cursor, cursor->search.is_lookup ? COPPICE_NOT_FOUND : step(cursor));
+  const KeySearch *search = &cursor->search;
+  int status = search->is_lookup ? COPPICE_NOT_FOUND : step(cursor);
+  if (status == COPPICE_OK && search->visited.size == 0 && is_in_range(cursor)) return SQLITE_OK;
+  return settle_by_key(cursor, status);
 }
 
 int vtab_eof(sqlite3_vtab_cursor *base) {
@@ -266,7 +269,7 @@ static int decode_key(TableCursor *cursor) {
   int code = key_decode(definition, cursor->row->key, &cursor->key_text, cursor->values);
   if (cursor->row->deleted) {
     clear_section(cursor, SECTION_META);
-  } else if (code == SQLITE_OK) {
+  } else if (code == SQLITE_OK && (definition->has_meta || cursor->row->meta.size > 0)) {
     code = record_decode(definition, SECTION_META, cursor->row->meta, cursor->values);
   }
   cursor->has_key = code == SQLITE_OK;
@@ -310,7 +313,8 @@ static int return_identity(const TableCursor *cursor, sqlite3_context *context) 
   return SQLITE_OK;
 }
 
-static int return_hidden(const TableCursor *cursor, sqlite3_context *context, int index) {
+OUT_OF_LINE static int return_hidden(const TableCursor *cursor, sqlite3_context *context,
+                                     int index) {
   if (index == HIDDEN_KEY) return return_identity(cursor, context);
   if (sqlite3_vtab_nochange(context)) return SQLITE_OK;
   if (index == HIDDEN_SEQ) sqlite3_result_int64(context, (sqlite3_int64)cursor->row->seq);

@@ -48,6 +48,7 @@ typedef struct Definition {
   int column_count;
   KeyPart *key;
   int key_count;
+  bool has_meta;
   bool numbers_itself; /* a lone INTEGER PRIMARY KEY */
   coppice_table_options options;
 } Definition;

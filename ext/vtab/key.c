@@ -196,7 +196,29 @@ static Value take_string(KeyReader *reader, const KeyPart *part, uint8_t tag, Sc
   return value;
 }
 
-int key_decode(const Definition *definition, coppice_bytes key, Scratch *text, Value *values) {
+/* Most keys are one ascending column, of plain text or of an integer that is not negative. */
+static bool take_usual_key(const KeyPart *part, coppice_bytes key, Value *value) {
+  const uint8_t *data = key.data;
+  if (!part->is_open_ended || key.size == 0) return false;
+  if (data[0] > TAG_LOW_TEXT && data[0] < TAG_HIGH_TEXT) {
+    value->type = SQLITE_TEXT;
+    value->data = data;
+    value->size = key.size;
+    return true;
+  }
+  if (data[0] >= TAG_HUGE_POSITIVE || data[0] != TAG_ZERO + key.size - 1 ||
+      part->affinity == AFFINITY_REAL) {
+    return false;
+  }
+  uint64_t bits = 0;
+  for (size_t i = 1; i < key.size; i++) bits = bits << 8 | data[i];
+  value->type = SQLITE_INTEGER;
+  value->integer = (int64_t)bits;
+  return true;
+}
+
+OUT_OF_LINE static int take_any_key(const Definition *definition, coppice_bytes key, Scratch *text,
+                                    Value *values) {
   text->size = 0;
   RETURN_IF_FAILED(scratch_reserve(text, key.size));
   KeyReader reader = {.at = key.data, .end = (const uint8_t *)key.data + key.size};
@@ -208,4 +230,10 @@ int key_decode(const Definition *definition, coppice_bytes key, Scratch *text, V
                                               : take_string(&reader, part, tag, text);
   }
   return reader.has_failed || reader.at != reader.end ? SQLITE_CORRUPT : SQLITE_OK;
+}
+
+int key_decode(const Definition *definition, coppice_bytes key, Scratch *text, Value *values) {
+  const KeyPart *first = definition->key;
+  if (take_usual_key(first, key, &values[first->column])) return SQLITE_OK;
+  return take_any_key(definition, key, text, values);
 }

@@ -68,61 +68,73 @@ int record_encode(const Definition *definition, Section section, const Value *va
   return SQLITE_OK;
 }
 
-/* Each of these takes from the front of `rest`, and is false if that is cut short. */
+/* Each of these gives the position after what it took, or NULL if that would pass `end`. */
 
-static bool take_header(coppice_bytes *rest, uint64_t *header) {
-  const uint8_t *data = rest->data;
+static inline const uint8_t *take_header(const uint8_t *at, const uint8_t *end, uint64_t *header) {
   *header = 0;
-  for (size_t i = 0; i < rest->size && i < LONGEST_HEADER_BYTES; i++) {
-    *header |= (uint64_t)(data[i] & 0x7f) << (7 * i);
-    if (data[i] & 0x80) continue;
-    *rest = (coppice_bytes){data + i + 1, rest->size - i - 1};
-    return true;
+  for (int shift = 0; at < end && shift < 7 * LONGEST_HEADER_BYTES; shift += 7) {
+    *header |= (uint64_t)(*at & 0x7f) << shift;
+    if (*at++ < 0x80) return at;
   }
-  return false;
+  return NULL;
 }
 
-static bool take_value(coppice_bytes *rest, Value *value) {
-  uint64_t header;
-  if (!take_header(rest, &header)) return false;
-  uint64_t size = header == HEADER_REAL ? 8 : 0;
-  if (header >= HEADER_INTEGER) size = header - HEADER_INTEGER;
-  if (header >= HEADER_STRING) size = (header - HEADER_STRING) / 2;
-  if (size > rest->size || size > INT32_MAX) return false;
-  const uint8_t *data = rest->data;
-  *rest = (coppice_bytes){data + size, rest->size - (size_t)size};
-  if (header >= HEADER_STRING) {
-    *value =
-        (Value){.type = header & 1 ? SQLITE_TEXT : SQLITE_BLOB, .data = data, .size = (size_t)size};
-    return true;
-  }
+static inline const uint8_t *take_number(const uint8_t *at, const uint8_t *end, uint64_t header,
+                                         Value *value) {
+  uint64_t size = header == HEADER_REAL ? 8 : header - HEADER_INTEGER;
+  if (size > 8 || size > (size_t)(end - at)) return NULL;
   uint64_t bits = 0;
-  for (uint64_t i = size; i > 0; i--) bits = bits << 8 | data[i - 1];
-  if (header == HEADER_NULL) {
-    value->type = SQLITE_NULL;
-  } else if (header == HEADER_REAL) {
+  for (uint64_t i = size; i > 0; i--) bits = bits << 8 | at[i - 1];
+  if (header == HEADER_REAL) {
     value->type = SQLITE_FLOAT;
     memcpy(&value->real, &bits, sizeof bits);
   } else {
     value->type = SQLITE_INTEGER;
     value->integer = (int64_t)(bits & 1 ? ~(bits >> 1) : bits >> 1);
   }
-  return size <= 8;
+  return at + size;
+}
+
+static inline const uint8_t *take_value(const uint8_t *at, const uint8_t *end, Value *value) {
+  uint64_t header;
+  at = take_header(at, end, &header);
+  if (!at || header == HEADER_NULL) {
+    value->type = SQLITE_NULL;
+    return at;
+  }
+  if (header < HEADER_STRING) return take_number(at, end, header, value);
+  uint64_t size = (header - HEADER_STRING) / 2;
+  if (size > (size_t)(end - at) || size > INT32_MAX) return NULL;
+  value->type = header & 1 ? SQLITE_TEXT : SQLITE_BLOB;
+  value->data = at;
+  value->size = (size_t)size;
+  return at + size;
+}
+
+OUT_OF_LINE static int restore_spellings(const Definition *definition, const uint8_t *at,
+                                         const uint8_t *end, Value *values) {
+  while (at && at < end) {
+    Value part;
+    at = take_value(at, end, &part);
+    if (!at || part.type != SQLITE_INTEGER || part.integer < 0 ||
+        part.integer >= definition->key_count) {
+      return SQLITE_CORRUPT;
+    }
+    at = take_value(at, end, &values[definition->key[part.integer].column]);
+  }
+  return at ? SQLITE_OK : SQLITE_CORRUPT;
 }
 
 int record_decode(const Definition *definition, Section section, coppice_bytes record,
                   Value *values) {
-  for (int i = 0; i < definition->column_count; i++) {
-    if (definition->columns[i].section != section) continue;
-    if (!take_value(&record, &values[i])) return SQLITE_CORRUPT;
+  const uint8_t *at = record.size ? record.data : (const uint8_t *)"";
+  const uint8_t *end = at + record.size;
+  const Column *columns = definition->columns;
+  for (int i = 0, count = definition->column_count; i < count; i++) {
+    if (columns[i].section != section) continue;
+    at = take_value(at, end, &values[i]);
+    if (!at) return SQLITE_CORRUPT;
   }
-  while (record.size > 0) {
-    Value part;
-    if (section != SECTION_META || !take_value(&record, &part) || part.type != SQLITE_INTEGER ||
-        part.integer < 0 || part.integer >= definition->key_count ||
-        !take_value(&record, &values[definition->key[part.integer].column])) {
-      return SQLITE_CORRUPT;
-    }
-  }
-  return SQLITE_OK;
+  if (at == end) return SQLITE_OK;
+  return section == SECTION_META ? restore_spellings(definition, at, end, values) : SQLITE_CORRUPT;
 }

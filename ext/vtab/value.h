@@ -6,6 +6,9 @@
 
 #include "host/status.h"
 
+/* Keeps a rare case from slowing its caller, which runs for every row. */
+#define OUT_OF_LINE __attribute__((noinline))
+
 /* INTEGER affinity converts just as NUMERIC does. */
 typedef enum Affinity { AFFINITY_NONE, AFFINITY_TEXT, AFFINITY_NUMERIC, AFFINITY_REAL } Affinity;
 
