@@ -75,6 +75,11 @@ static int read_block(IndexIo *io, Extent extent, BlockUse use, Block **block) {
   return COPPICE_OK;
 }
 
+static int read_onward(IndexIo *io, Window *window, Extent extent, Block **block) {
+  (void)window;
+  return read_block(io, extent, USE_ONCE, block);
+}
+
 typedef struct Arrivals {
   BlockFile *file;
   BlockUse use;
@@ -154,7 +159,7 @@ static int drop_row(IndexWriter *writer, uint64_t seq, Extent document) {
 
 void block_file_open(BlockFile *file, const char *folder) {
   *file =
-      (BlockFile){.io = {read_block, peek_block, read_blocks, NULL, report_damage},
+      (BlockFile){.io = {read_block, read_onward, peek_block, read_blocks, NULL, report_damage},
                   .writer = {.write = write_block, .release = release_block, .drop_row = drop_row},
                   .cache_owner = cache_new_owner(),
                   .end = FIRST_ADDRESS};

@@ -3,8 +3,9 @@
 #include "feed/feed.h"
 
 #include "btree/editor.h"
+#include "util/sort.h"
 
-enum { SEQ_KEY_BYTES = 8, TOMBSTONE_BYTES = 16, RADIX_BITS = 11 };
+enum { SEQ_KEY_BYTES = 8, TOMBSTONE_BYTES = 16 };
 
 /* Few readers follow the feed, so its leaves leave the cache to others. */
 static Btree seq_tree(const Index *index) {
@@ -77,32 +78,9 @@ static int edit(FeedChange *change, Btree tree, Extent root) {
   return btree_edit_begin(&change->editor, &tree, change->writer, root, false);
 }
 
-/* A radix sort on the bits that differ. */
-static int sort_seqs(uint64_t *seqs, size_t count) {
-  uint64_t differing = 0;
-  for (size_t i = 1; i < count; i++) differing |= seqs[i] ^ seqs[0];
-  if (!differing) return COPPICE_OK;
-  size_t digits = (size_t)1 << RADIX_BITS;
-  uint64_t *starts = memory_alloc((digits + count) * sizeof *starts);
-  if (!starts) return FAIL_NO_MEMORY();
-  uint64_t *sorted = starts + digits;
-  for (unsigned shift = 0; shift < 64 && differing >> shift; shift += RADIX_BITS) {
-    memset(starts, 0, digits * sizeof *starts);
-    for (size_t i = 0; i < count; i++) starts[seqs[i] >> shift & (digits - 1)]++;
-    for (uint64_t digit = 0, total = 0; digit < digits; digit++) {
-      total += starts[digit];
-      starts[digit] = total - starts[digit];
-    }
-    for (size_t i = 0; i < count; i++) sorted[starts[seqs[i] >> shift & (digits - 1)]++] = seqs[i];
-    memcpy(seqs, sorted, count * sizeof *seqs);
-  }
-  free(starts);
-  return COPPICE_OK;
-}
-
 static int remove_seqs(FeedChange *change, uint64_t *seqs, size_t count, bool deleted) {
   if (count == 0) return COPPICE_OK;
-  TRY(sort_seqs(seqs, count));
+  TRY(sort_numbers(seqs, count, 0));
   TRY(edit(change, seq_tree(change->index), change->feed.by_seq));
   for (size_t i = 0; i < count; i++) {
     uint8_t bytes[SEQ_KEY_BYTES];

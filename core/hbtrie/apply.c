@@ -8,13 +8,15 @@ enum { WINDOW_ROWS = 64 };
 typedef struct Row {
   Slice key;
   Extent document;
+  uint64_t old_seq; /* of the version that it is known to replace; or 0 */
 } Row;
 
 typedef struct Change {
   Trie trie;
   IndexWriter *writer;
   const Batch *batch;
-  bool leaf_trees;
+  uint64_t *old_seqs; /* by position in the batch; or NULL */
+  bool leaf_trees, ignores_seqs;
   size_t next; /* the first row that has not been applied */
   TreeStack stack;
   BtreeEditor leaf_editor;
@@ -31,7 +33,8 @@ static void fill_window(Change *change, size_t position) {
     IndexRow row;
     change->batch->row(change->batch, change->window_first + i, &row);
     __builtin_prefetch(row.key.data);
-    change->window[i] = (Row){row.key, row.deleted ? (Extent){0} : row.document};
+    change->window[i] = (Row){row.key, row.deleted ? (Extent){0} : row.document,
+                              change->old_seqs ? change->old_seqs[change->window_first + i] : 0};
   }
 }
 
@@ -47,13 +50,17 @@ static int set_link(Change *change, BtreeEditor *editor, Slice key, const Link *
   return btree_edit_put(editor, key, buffer_slice(&change->value));
 }
 
-/* Reads a document that is filed under the first `known` bytes of `key`. */
-static int read_old_key(Change *change, Extent document, Slice key, size_t known, uint64_t *seq) {
+/* Gets the key and the number of a document that is filed under the first `known` bytes of the
+ * row's key. */
+static int identify(Change *change, Extent document, Row row, size_t known, Slice *key,
+                    uint64_t *seq) {
+  *key = row.key;
+  *seq = row.old_seq;
+  if (row.old_seq || (change->ignores_seqs && row.key.size < known)) return COPPICE_OK;
   IndexIo *io = change->trie.tree.io;
-  TRY(io->read_key(io, document, &change->old_key, seq));
-  if (slice_equal(slice_until(buffer_slice(&change->old_key), known), slice_until(key, known))) {
-    return COPPICE_OK;
-  }
+  TRY(io->read_key(io, NULL, document, &change->old_key, seq));
+  *key = buffer_slice(&change->old_key);
+  if (slice_equal(slice_until(*key, known), slice_until(row.key, known))) return COPPICE_OK;
   return index_damaged(io, document, "a document is filed under another key");
 }
 
@@ -85,9 +92,10 @@ static int apply_leaf_row(Change *change, Row row, size_t offset) {
   TRY(btree_edit_seek(editor, rest));
   if (editor->found) {
     Link old;
+    Slice key;
     uint64_t seq = 0;
     TRY(link_read(&change->trie, btree_edit_entry(editor), LINK_LEAF_TREE, offset, &old));
-    TRY(read_old_key(change, old.extent, row.key, SIZE_MAX, &seq));
+    TRY(identify(change, old.extent, row, SIZE_MAX, &key, &seq));
     TRY(change->writer->drop_row(change->writer, seq, old.extent));
   }
   Link link = document_link(row.document);
@@ -122,8 +130,8 @@ static int apply_to_document(Change *change, Link *link, size_t offset, size_t e
   Row resident = {.document = link->extent};
   uint64_t seq = 0;
   if (resident.document.address) {
-    TRY(read_old_key(change, resident.document, row_at(change, change->next).key, offset, &seq));
-    resident.key = buffer_slice(&change->old_key);
+    TRY(identify(change, resident.document, row_at(change, change->next), offset, &resident.key,
+                 &seq));
   }
   size_t survivors = 0;
   Extent survivor = {0};
@@ -245,13 +253,18 @@ static int apply_rows(Change *change, Extent *root) {
 }
 
 static int apply(Index *index, IndexWriter *writer, const Batch *batch, bool leaf_trees) {
-  Change change = {
-      .trie = trie_of(index), .writer = writer, .batch = batch, .leaf_trees = leaf_trees};
+  Change change = {.trie = trie_of(index),
+                   .writer = writer,
+                   .batch = batch,
+                   .leaf_trees = leaf_trees,
+                   .ignores_seqs = index->ignores_seqs};
   Extent root = index->root;
-  int status = apply_rows(&change, &root);
+  int status = trie_find_overwrites(index, batch, &change.old_seqs);
+  if (status == COPPICE_OK) status = apply_rows(&change, &root);
   if (status == COPPICE_OK) index->root = root;
   tree_stack_free(&change.stack);
   btree_edit_free(&change.leaf_editor);
+  free(change.old_seqs);
   buffer_free(&change.old_key);
   buffer_free(&change.value);
   buffer_free(&change.skipped);

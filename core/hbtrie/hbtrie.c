@@ -78,7 +78,7 @@ static int follow(TrieCursor *cursor, Slice key, int *order) {
     if (frame_kind(frame) == LINK_LEAF_TREE || key.size - offset < trie->chunk_bytes) break;
     if (link.kind == LINK_DOCUMENT) {
       uint64_t seq = 0;
-      TRY(trie->tree.io->read_key(trie->tree.io, link.extent, &cursor->key, &seq));
+      TRY(trie->tree.io->read_key(trie->tree.io, NULL, link.extent, &cursor->key, &seq));
       *order = slice_compare(key, buffer_slice(&cursor->key));
       break;
     }

@@ -93,6 +93,10 @@ static inline int frame_link(const Trie *trie, const CursorFrame *frame, Link *l
  */
 int trie_extend(const Trie *trie, IndexWriter *writer, bool forced, Link *link, Buffer *skipped);
 
+/* Gives for each row of the batch the number of the version that it replaces, or 0 if that is not
+ * known; or NULL if there seem to be few. The caller frees `*seqs`, also after a failure. */
+int trie_find_overwrites(const Index *index, const Batch *batch, uint64_t **seqs);
+
 int trie_apply(Index *index, IndexWriter *writer, const Batch *batch);
 int trie_relocate(Index *index, IndexWriter *writer);
 int trie_walk(const Index *index, IndexVisitor *visitor, bool verify);

@@ -15,7 +15,7 @@ static int verify_entry(Walk *walk, const CursorFrame *frame, const Link *link) 
   TRY(node_append_key(&frame->at.node, frame->at.position, &walk->path));
   if (link->kind != LINK_DOCUMENT) return buffer_append(&walk->path, link->skipped);
   uint64_t seq = 0;
-  TRY(io->read_key(io, link->extent, &walk->key, &seq));
+  TRY(io->read_key(io, NULL, link->extent, &walk->key, &seq));
   Slice key = buffer_slice(&walk->key);
   if (frame_kind(frame) == LINK_CHUNK_TREE) {
     key = slice_until(key, frame_offset(frame) + walk->trie.chunk_bytes);

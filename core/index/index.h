@@ -14,6 +14,7 @@
 #include "util/buffer.h"
 #include "util/extent.h"
 #include "util/key_order.h"
+#include "util/window.h"
 
 typedef enum Direction { FORWARD = 1, BACKWARD = -1 } Direction;
 
@@ -40,6 +41,8 @@ typedef struct IndexIo IndexIo;
 struct IndexIo {
   /* The block as it was given to `write`, verified and decompressed. */
   int (*read)(IndexIo *io, Extent extent, BlockUse use, Block **block);
+  /* The same with USE_ONCE, for a reader whose blocks tend to follow each other. */
+  int (*read_onward)(IndexIo *io, Window *window, Extent extent, Block **block);
   /* The block if it is cached, else NULL. */
   Block *(*peek)(IndexIo *io, Extent extent);
   /* Reads blocks in parallel and hands them to `arrived` in the order of the array, which then
@@ -47,7 +50,8 @@ struct IndexIo {
   int (*read_together)(IndexIo *io, const Extent *extents, size_t count, BlockUse use,
                        int (*arrived)(void *context, size_t index, Block *block, bool *enough),
                        void *context);
-  int (*read_key)(IndexIo *io, Extent document, Buffer *key, uint64_t *seq);
+  /* With a `window`, which may be NULL, it reads ahead. */
+  int (*read_key)(IndexIo *io, Window *window, Extent document, Buffer *key, uint64_t *seq);
   /* Sets the message, with file and offset. Use through index_damaged. */
   void (*report_damage)(IndexIo *io, Extent extent, const char *what);
 };
@@ -78,6 +82,7 @@ typedef struct Index {
   KeyOrder order;
   uint32_t chunk_bytes;
   bool compress;
+  bool ignores_seqs; /* drop_row may be given 0 for a number that would take a read */
   /* The write buffer's budget, 64 MiB by default. Sizes of nodes, tables and lists scale down
    * with it, so that small tests reach every shape. Reading never depends on it. */
   size_t buffer_bytes;

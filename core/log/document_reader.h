@@ -11,15 +11,13 @@ typedef struct DocumentReader {
   Record record;
   const uint8_t *bytes; /* the whole record, or NULL if only its head has been read */
   Block *cached;
-  Buffer window;
-  uint64_t window_address;
-  size_t ahead_bytes;
+  Window window;
 } DocumentReader;
 
 typedef enum DocumentUse {
   DOCUMENT_LOOKUP,   /* committed, so it may be cached */
   DOCUMENT_UNCACHED, /* its address may yet be given to another */
-  DOCUMENT_SCAN      /* may be read ahead, until document_reader_restart */
+  DOCUMENT_SCAN      /* may be read ahead, until window_restart */
 } DocumentUse;
 
 /* Reads and verifies the head. */
@@ -27,8 +25,6 @@ int document_reader_load(DocumentReader *reader, LogReader *source, Extent exten
 /* Reads and verifies the rest, after which `record.body` is set. The key and meta stay put. */
 int document_reader_finish(DocumentReader *reader, LogReader *source, Buffer *spare);
 
-/* Forgets what was read ahead, which may predate later writes. */
-void document_reader_restart(DocumentReader *reader);
 void document_reader_free(DocumentReader *reader);
 
 #endif

@@ -2,8 +2,15 @@
  * of rows its table, as a varint. */
 #include "log/log_reader.h"
 
-/* A pass may also cover blocks that an appender still holds. */
-enum { MAX_READS_TOGETHER = 32, MISSES_PER_ADMISSION = 13, UNWRITTEN_STEPS = 1 << 20 };
+enum {
+  MAX_READS_TOGETHER = 32,
+  MISSES_PER_ADMISSION = 13,
+  UNWRITTEN_STEPS = 1 << 20, /* a pass may also cover blocks that an appender still holds */
+  MIN_AHEAD_BYTES = 2 << 10,
+  MAX_AHEAD_BYTES = 64 << 10,
+  NEARBY_BYTES = 8 << 10, /* copying this much costs about a system call */
+  USUAL_HEAD_BYTES = 256
+};
 
 static LogReader *reader_of_io(IndexIo *io) {
   return (LogReader *)(void *)io;
@@ -68,37 +75,76 @@ static Block *peek_block(IndexIo *io, Extent extent) {
   return reader->uncached ? NULL : cache_find(reader->log->cache_owner, extent.address);
 }
 
-bool log_reader_copy_mapped(LogReader *reader, Extent extent, uint8_t *data) {
+/* NULL if the extent is to be read. */
+static const uint8_t *mapped_bytes_of(LogReader *reader, Extent extent) {
   Log *log = reader->log;
   Segment segment;
   if (reader->mapped_bytes == 0 || reader->uncached ||
       extent.size > log_room_in_segment(log, extent.address) ||
       !segments_find(&log->segments, log_segment_of(log, extent.address), &segment)) {
-    return false;
+    return NULL;
   }
   uint64_t offset = log_file_offset(log, segment.slot, extent.address);
-  if (offset + extent.size > reader->mapped_bytes ||
-      !os_read_mapped(log->file, offset, data, (size_t)extent.size)) {
-    return false;
-  }
-  atomic_fetch_add_explicit(&log->bytes_read, extent.size, memory_order_relaxed);
-  return true;
+  if (offset + extent.size > reader->mapped_bytes) return NULL;
+  const uint8_t *bytes = os_mapped(log->file, offset, (size_t)extent.size);
+  if (bytes) atomic_fetch_add_explicit(&log->bytes_read, extent.size, memory_order_relaxed);
+  return bytes;
 }
 
-static int read_raw(LogReader *reader, Extent extent) {
-  TRY(buffer_resize(&reader->raw, (size_t)extent.size));
-  if (log_reader_copy_mapped(reader, extent, reader->raw.data)) return COPPICE_OK;
-  return log_read(reader->log, extent.address, reader->raw.data, reader->raw.size);
+int log_reader_fill(LogReader *reader, Window *window, Extent extent) {
+  Log *log = reader->log;
+  TRY(log_check_extent(log, extent));
+  Buffer *bytes = &window->bytes;
+  bool follows = bytes->size > 0 && extent.address >= window->address &&
+                 extent.address <= window->address + bytes->size + NEARBY_BYTES;
+  size_t size = (size_t)extent.size;
+  window->ahead_bytes =
+      follows
+          ? min_size(window->ahead_bytes * 2 + max_u64(4 * size, MIN_AHEAD_BYTES), MAX_AHEAD_BYTES)
+          : 0;
+  Extent wanted = {extent.address, size + window->ahead_bytes};
+  wanted.size = min_u64(wanted.size, max_u64(size, log_room_in_segment(log, extent.address)));
+  bytes->size = 0;
+  TRY(log_reader_expose(reader, wanted));
+  TRY(buffer_reserve(bytes, (size_t)wanted.size));
+  size_t got = (size_t)wanted.size;
+  const uint8_t *mapped = mapped_bytes_of(reader, wanted);
+  if (mapped) {
+    memcpy(bytes->data, mapped, got);
+  } else {
+    TRY(log_read_some(log, extent.address, bytes->data, got, &got));
+  }
+  if (got < size) return log_damaged(log, extent.address + got, "part of the log is missing");
+  bytes->size = got;
+  window->address = extent.address;
+  return COPPICE_OK;
+}
+
+static int fetch_block(LogReader *reader, Window *window, Extent extent, BlockUse use,
+                       Block **block) {
+  if (reader->pass) TRY(pass_step(reader->pass, reader->log, extent.address));
+  *block = peek_block(&reader->io, extent);
+  if (*block) return COPPICE_OK;
+  TRY(log_reader_expose(reader, extent));
+  Slice raw = {mapped_bytes_of(reader, extent), (size_t)extent.size};
+  if (raw.data) {
+    slice_prefetch(raw);
+  } else if (window) {
+    TRY(log_reader_see(reader, window, extent, &raw.data));
+  } else {
+    TRY(buffer_resize(&reader->raw, raw.size));
+    TRY(log_read(reader->log, extent.address, reader->raw.data, raw.size));
+    raw.data = reader->raw.data;
+  }
+  return decode_block(reader, raw, extent, use, block);
 }
 
 static int read_block(IndexIo *io, Extent extent, BlockUse use, Block **block) {
-  LogReader *reader = reader_of_io(io);
-  if (reader->pass) TRY(pass_step(reader->pass, reader->log, extent.address));
-  *block = peek_block(io, extent);
-  if (*block) return COPPICE_OK;
-  TRY(log_reader_expose(reader, extent));
-  TRY(read_raw(reader, extent));
-  return decode_block(reader, buffer_slice(&reader->raw), extent, use, block);
+  return fetch_block(reader_of_io(io), NULL, extent, use, block);
+}
+
+static int read_onward(IndexIo *io, Window *window, Extent extent, Block **block) {
+  return fetch_block(reader_of_io(io), window, extent, USE_ONCE, block);
 }
 
 /* ---- Reading together ---- */
@@ -138,13 +184,35 @@ static bool read_arrived(void *context, size_t position) {
   return gathering->status == COPPICE_OK && !gathering->enough;
 }
 
+/* A mapping is only used where the file has been read before, so the disk is seldom waited for. */
+static int gather_mapped(Gathering *gathering, size_t count, bool *are_mapped) {
+  LogReader *reader = gathering->reader;
+  const Extent *extents = gathering->extents + gathering->first;
+  Slice raws[MAX_READS_TOGETHER];
+  *are_mapped = true;
+  for (size_t i = 0; i < count; i++) {
+    TRY(log_reader_expose(reader, extents[i]));
+    raws[i] = slice_of(mapped_bytes_of(reader, extents[i]), (size_t)extents[i].size);
+    *are_mapped &= raws[i].data != NULL;
+    if (raws[i].data) slice_prefetch(raws[i]);
+  }
+  for (size_t i = 0; *are_mapped && i < count && !gathering->enough; i++) {
+    Block *block = NULL;
+    TRY(decode_block(reader, raws[i], extents[i], gathering->use, &block));
+    TRY(gathering->arrived(gathering->context, gathering->first + i, block, &gathering->enough));
+  }
+  return COPPICE_OK;
+}
+
 static int gather(Gathering *gathering, size_t count) {
   Log *log = gathering->reader->log;
+  bool are_mapped = false;
+  TRY(gather_mapped(gathering, count, &are_mapped));
+  if (are_mapped) return COPPICE_OK;
   size_t total = 0;
   for (size_t i = 0; i < count; i++) {
     Extent extent = gathering->extents[gathering->first + i];
     Segment segment;
-    TRY(log_reader_expose(gathering->reader, extent));
     if (!segments_find(&log->segments, log_segment_of(log, extent.address), &segment)) {
       return log_damaged(log, extent.address, "part of the log is missing");
     }
@@ -179,12 +247,24 @@ static int read_together(IndexIo *io, const Extent *extents, size_t count, Block
 
 /* ---- The rest of IndexIo ---- */
 
-static int read_key(IndexIo *io, Extent extent, Buffer *key, uint64_t *seq) {
+static int read_head(LogReader *reader, Window *window, Extent extent, Record *record) {
+  if (window) {
+    Slice start = {NULL, (size_t)min_u64(extent.size, USUAL_HEAD_BYTES)};
+    TRY(log_reader_see(reader, window, (Extent){extent.address, start.size}, &start.data));
+    if (record_parse_prefix(start, extent.address, record) && record->kind == RECORD_DOCUMENT &&
+        record->body_offset <= start.size && record_verify_head(reader->log, start.data, record)) {
+      return COPPICE_OK;
+    }
+  }
+  TRY(log_reader_expose(reader, extent));
+  return record_read_head(reader->log, extent.address, RECORD_DOCUMENT, &reader->raw, record);
+}
+
+static int read_key(IndexIo *io, Window *window, Extent extent, Buffer *key, uint64_t *seq) {
   LogReader *reader = reader_of_io(io);
   Record record;
   Document document;
-  TRY(log_reader_expose(reader, extent));
-  TRY(record_read_head(reader->log, extent.address, RECORD_DOCUMENT, &reader->raw, &record));
+  TRY(read_head(reader, window, extent, &record));
   TRY(document_decode(reader->log, &record, &document));
   *seq = document.seq;
   return buffer_assign(key, document.key);
@@ -196,6 +276,7 @@ static void report_damage(IndexIo *io, Extent extent, const char *what) {
 
 void log_reader_init(LogReader *reader, Log *log) {
   *reader = (LogReader){.io = {.read = read_block,
+                               .read_onward = read_onward,
                                .peek = peek_block,
                                .read_together = read_together,
                                .read_key = read_key,

@@ -35,8 +35,15 @@ static inline int pass_step(Pass *pass, Log *log, uint64_t address) {
 /* Checks an extent, and makes sure that it is in the file and not only in a buffer. */
 int log_reader_expose(LogReader *reader, Extent extent);
 
-/* Reads an extent through the mapping; false if it cannot. */
-bool log_reader_copy_mapped(LogReader *reader, Extent extent, uint8_t *data);
+int log_reader_fill(LogReader *reader, Window *window, Extent extent);
+
+/* Points `*bytes` at an extent in the window, and fills that first unless it has them. */
+static inline int log_reader_see(LogReader *reader, Window *window, Extent extent,
+                                 const uint8_t **bytes) {
+  if (!window_has(window, extent)) TRY(log_reader_fill(reader, window, extent));
+  *bytes = window->bytes.data + (extent.address - window->address);
+  return COPPICE_OK;
+}
 
 int block_append(Appender *appender, coppice_table table, Slice bytes, BlockUse use, bool compress,
                  Scratch *scratch, Extent *extent);

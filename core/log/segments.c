@@ -1,8 +1,13 @@
 #include "log/segments.h"
 
+/* Numbers rise by one at least, which narrows the search to as many places as the list has gaps. */
 static size_t lower_bound(const SegmentList *list, uint64_t number) {
-  size_t low = 0;
   size_t high = list->count;
+  if (high == 0 || number <= list->items[0].number) return 0;
+  uint64_t last = list->items[high - 1].number;
+  if (number > last) return high;
+  size_t low = high - 1 - (size_t)min_u64(last - number, high - 1);
+  high = (size_t)min_u64(number - list->items[0].number, high);
   while (low < high) {
     size_t middle = low + (high - low) / 2;
     if (list->items[middle].number < number) {

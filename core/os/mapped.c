@@ -1,6 +1,4 @@
 /* Reads through a mapping of the file, which spares a system call for each. */
-#include <string.h>
-
 #include "os/file.h"
 #include "util/error.h"
 #include "util/memory.h"
@@ -27,18 +25,17 @@ static bool is_read_often(OsFile *file, uint64_t offset) {
   return false;
 }
 
-bool os_read_mapped(OsFile *file, uint64_t offset, void *data, size_t size) {
-  if (offset + size > MAPPED_BYTES || direct_file_of(file)) return false;
+const uint8_t *os_mapped(OsFile *file, uint64_t offset, size_t size) {
+  if (offset + size > MAPPED_BYTES || direct_file_of(file)) return NULL;
   const uint8_t *contents = contents_of(file);
-  if (!contents || !is_read_often(file, offset)) return false;
+  if (!contents || !is_read_often(file, offset)) return NULL;
   /* Touching a page past the end of the file raises SIGBUS. */
   if (offset + size > file->known_bytes) {
     uint64_t file_bytes = 0;
-    if (os_size(file, &file_bytes) != COPPICE_OK || offset + size > file_bytes) return false;
+    if (os_size(file, &file_bytes) != COPPICE_OK || offset + size > file_bytes) return NULL;
     file->known_bytes = file_bytes;
   }
-  memcpy(data, contents + offset, size);
-  return true;
+  return contents + offset;
 }
 
 void unmap_contents(OsFile *file) {

@@ -42,9 +42,10 @@ int os_flush_folder(OsFile *file);
 int os_size(OsFile *file, uint64_t *size);
 int os_truncate(OsFile *file, uint64_t size);
 
-/* Like os_read, through a mapping; false if it cannot. No process may cut these bytes off the
- * file, and a read error of the disk raises SIGBUS: so only where the application allows it. */
-bool os_read_mapped(OsFile *file, uint64_t offset, void *data, size_t size);
+/* These bytes in a mapping of the file, or NULL if they are to be read. No process may cut these
+ * bytes off the file, and a read error of the disk raises SIGBUS: so only where the application
+ * allows it. */
+const uint8_t *os_mapped(OsFile *file, uint64_t offset, size_t size);
 
 /* Whether the process's files bypass the kernel's cache, where their file system can. */
 void os_set_direct_io(bool wanted);

@@ -17,7 +17,9 @@ static BlockUse use_of(const Descent *descent) {
 
 static int read_and_feed(IndexIo *io, Descent *descent) {
   Block *block = NULL;
-  TRY(io->read(io, descent->wanted, use_of(descent), &block));
+  BlockUse use = use_of(descent);
+  TRY(use == USE_ONCE ? io->read_onward(io, &descent->window, descent->wanted, &block)
+                      : io->read(io, descent->wanted, use, &block));
   return descent->feed(descent, block);
 }
 

@@ -16,11 +16,21 @@ struct Descent {
   bool answered; /* makes the descents after this one needless */
   /* Takes over the reference, also on failure, and sets what is wanted next. */
   int (*feed)(Descent *descent, Block *block);
+  Window window; /* for pages with USE_ONCE */
 };
 
 static inline void descent_want(Descent *descent, Want want, Extent extent) {
   descent->want = want;
   descent->wanted = extent;
+}
+
+/* Leaves the window alone. */
+static inline void descent_start(Descent *descent, Want want, Extent extent,
+                                 int (*feed)(Descent *descent, Block *block)) {
+  descent_want(descent, want, extent);
+  descent->page_use = USE_DATA;
+  descent->answered = false;
+  descent->feed = feed;
 }
 
 /* Finishes one descent. */

@@ -73,7 +73,7 @@ static int feed_probe(Descent *descent, Block *block) {
 }
 
 static void start_probe(Probe *probe, const Lookup *lookup, Want want, Extent wanted) {
-  probe->descent = (Descent){want, wanted, USE_DATA, false, feed_probe};
+  descent_start(&probe->descent, want, wanted, feed_probe);
   probe->lookup = lookup;
   probe->filter = probe->page = NULL;
 }

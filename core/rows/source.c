@@ -84,6 +84,7 @@ static int enter_page(Source *source, Block *block) {
   bool forward = is_forward(source);
   block_release(source->page_block);
   source->page_block = block;
+  slice_prefetch(block_slice(block));
   TRY(page_open(source->index, source->descent.wanted, block, page));
   size_t before = forward ? 0 : page->count;
   if (source->target) {
@@ -107,7 +108,8 @@ static int feed_source(Descent *descent, Block *block) {
 static void start_source(Source *source, const Index *index, Direction direction, Want want,
                          Extent wanted) {
   source_close(source);
-  source->descent = (Descent){want, wanted, USE_DATA, false, feed_source};
+  descent_start(&source->descent, want, wanted, feed_source);
+  window_restart(&source->descent.window);
   source->index = index;
   source->direction = direction;
   source->consumer = NULL;
@@ -174,4 +176,5 @@ void source_close(Source *source) {
 void source_free(Source *source) {
   source_close(source);
   buffer_free(&source->scratch);
+  window_free(&source->descent.window);
 }

@@ -56,7 +56,7 @@ static int walk_row(RunWalk *state, size_t position, size_t slot) {
   TRY(walk->visitor->document(walk->visitor, decoded.document));
   if (!walk->verify) return COPPICE_OK;
   uint64_t seq;
-  TRY(io->read_key(io, decoded.document, &state->document_key, &seq));
+  TRY(io->read_key(io, NULL, decoded.document, &state->document_key, &seq));
   if (seq == decoded.seq && slice_equal(buffer_slice(&state->document_key), row.at.key)) {
     return COPPICE_OK;
   }

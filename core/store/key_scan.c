@@ -18,7 +18,7 @@ static void take_entry(KeyScan *scan, int source, const WalEntry *entry) {
   if (entry) wal_entry_row(entry, &scan->rows[source]);
 }
 
-static int take_index_row(coppice_cursor *cursor, int status) {
+static inline int take_index_row(coppice_cursor *cursor, int status) {
   KeyScan *scan = &cursor->keys;
   IndexRow *row = &scan->rows[INDEX_SOURCE];
   LogReader *reader = &cursor->txn->reader;
@@ -52,8 +52,8 @@ static int seek_sources(coppice_cursor *cursor, const Slice *key) {
   memset(scan->has_row, 0, sizeof scan->has_row);
   memset(scan->must_step, 0, sizeof scan->must_step);
   scan->limit = view->layers[0].limit;
-  document_reader_restart(&scan->document);
-  document_reader_restart(&cursor->document);
+  window_restart(&scan->document.window);
+  window_restart(&cursor->document.window);
   for (int i = 0; i < VIEW_LAYERS; i++) {
     const Layer *layer = &view->layers[i];
     if (layer->limit == 0) continue;
@@ -66,6 +66,12 @@ static int seek_sources(coppice_cursor *cursor, const Slice *key) {
   return seek_index(cursor, key);
 }
 
+static inline int step_index(coppice_cursor *cursor) {
+  KeyScan *scan = &cursor->keys;
+  cursor->txn->reader.pass = &scan->pass;
+  return take_index_row(cursor, scan->engine->step(scan->index, &scan->rows[INDEX_SOURCE]));
+}
+
 static int step_used_sources(coppice_cursor *cursor) {
   KeyScan *scan = &cursor->keys;
   for (int i = 0; i < VIEW_LAYERS; i++) {
@@ -73,9 +79,7 @@ static int step_used_sources(coppice_cursor *cursor) {
   }
   bool steps_index = scan->must_step[INDEX_SOURCE];
   memset(scan->must_step, 0, sizeof scan->must_step);
-  if (!steps_index) return COPPICE_OK;
-  cursor->txn->reader.pass = &scan->pass;
-  return take_index_row(cursor, scan->engine->step(scan->index, &scan->rows[INDEX_SOURCE]));
+  return steps_index ? step_index(cursor) : COPPICE_OK;
 }
 
 /* Marks every source that has the next key, and returns the newest; -1 at the end. */
@@ -146,9 +150,20 @@ int key_scan_seek(coppice_cursor *cursor, const Slice *key, Direction direction,
   return COPPICE_OK;
 }
 
+/* Most rows of a long scan come when the WAL indexes have none left. */
+static int step_index_alone(coppice_cursor *cursor) {
+  KeyScan *scan = &cursor->keys;
+  IndexRow *row = &scan->rows[INDEX_SOURCE];
+  TRY(step_index(cursor));
+  if (!scan->has_row[INDEX_SOURCE]) return COPPICE_NOT_FOUND;
+  return cursor_take_row(cursor, row, row->key_in_document ? &scan->document : NULL, true);
+}
+
 int key_scan_step(coppice_cursor *cursor, Direction direction) {
   if (direction == cursor->direction && cursor_is_current(cursor)) {
-    return find_live_row(cursor, NULL);
+    bool has_layer_row = false;
+    for (int i = 0; i < VIEW_LAYERS; i++) has_layer_row |= cursor->keys.has_row[i];
+    return has_layer_row ? find_live_row(cursor, NULL) : step_index_alone(cursor);
   }
   Slice key = slice_from(cursor->row.key);
   return key_scan_seek(cursor, &key, direction, true);

@@ -81,7 +81,7 @@ static int restart(coppice_cursor *cursor, Direction direction) {
   cursor->direction = direction;
   cursor->seqs.feed_is_placed = false;
   cursor->seqs.feed_has_ended = false;
-  document_reader_restart(&cursor->document);
+  window_restart(&cursor->document.window);
   return COPPICE_OK;
 }
 

@@ -17,6 +17,7 @@ int store_index(Store *store, coppice_table table, const TableState *state, LogR
                              .hash_seed = store->log.header.salt},
                    .chunk_bytes = options.chunk_bytes,
                    .compress = table_compresses(table),
+                   .ignores_seqs = !table_has_feed(table),
                    .buffer_bytes = settings_buffer_bytes()};
   if (options.comparator == 0) return COPPICE_OK;
   index->order.custom = store->comparators[options.comparator - 1];

@@ -105,6 +105,11 @@ static int read_block(IndexIo *io, Extent extent, BlockUse use, Block **block) {
   return COPPICE_OK;
 }
 
+static int read_onward(IndexIo *io, Window *window, Extent extent, Block **block) {
+  (void)window;
+  return read_block(io, extent, USE_ONCE, block);
+}
+
 /* About half of the blocks count as cached. */
 static Block *peek(IndexIo *io, Extent extent) {
   MemoryRecord *record = memory_log_find(LOG_OF(io, io), extent);
@@ -122,7 +127,8 @@ static int read_together(IndexIo *io, const Extent *extents, size_t count, Block
   return COPPICE_OK;
 }
 
-static int read_key(IndexIo *io, Extent document, Buffer *key, uint64_t *seq) {
+static int read_key(IndexIo *io, Window *window, Extent document, Buffer *key, uint64_t *seq) {
+  (void)window;
   MemoryLog *log = LOG_OF(io, io);
   MemoryRecord *record = NULL;
   TRY(fetch(log, document, true, &record));
@@ -231,7 +237,7 @@ void memory_log_end_walk(MemoryLog *log) {
 
 void memory_log_init(MemoryLog *log) {
   *log = (MemoryLog){
-      .io = {read_block, peek, read_together, read_key, report_damage},
+      .io = {read_block, read_onward, peek, read_together, read_key, report_damage},
       .writer = {write_block, release, drop_row, must_move, move_document, should_pause},
       .visitor = {visit_block, visit_document},
       .end_address = 4096};

@@ -6,13 +6,13 @@
 
 enum { CRASH_DEPTH_MAX = 2, STEPS_AFTER_CRASH = 3, STEPS_WHILE_FAILING = 4 };
 
-static const Window empty_window = {.count = 1};
+static const CommitWindow empty_window = {.count = 1};
 
 /* A copy of the disk at a crash. The trial itself carries on. */
 typedef struct Crash {
   struct Crash *next;
   SimDisk *disk;
-  Window window;
+  CommitWindow window;
   uint64_t change, seed;
 } Crash;
 
@@ -60,7 +60,7 @@ static size_t recover(const Trial *before, const Crash *crash, unsigned depth) {
   bool cuts_power = draw_below(&random, 6) > 0 || (depth == 1 && plan->readers_block);
   bool is_first_kill = plan->kills_first && depth == 0;
   cuts_power = plan->kills_first ? !is_first_kill : cuts_power;
-  Window window = crash->window;
+  CommitWindow window = crash->window;
   if (cuts_power) sim_disk_cut_power(crash->disk, draw(&random));
   if (cuts_power) window.visible = window.durable;
 

@@ -7,18 +7,18 @@
 enum { FIRST_WRITER, SECOND_WRITER, READER, CLIENTS };
 
 /* Places in a history. What is read must lie between one of the first two and the last. */
-typedef struct Window {
+typedef struct CommitWindow {
   size_t durable; /* after a power cut */
   size_t visible; /* otherwise */
   size_t count;
-} Window;
+} CommitWindow;
 
 typedef struct Trial {
   const Plan *plan;
   uint64_t random;
   uint32_t last_version;
   State *history; /* every state that a commit has tried to make */
-  Window window;
+  CommitWindow window;
   bool follows_cut, files_may_differ; /* until the first read */
 
   Client clients[CLIENTS];
@@ -35,7 +35,7 @@ typedef struct Trial {
 
 /* Starts the simulation. `history` is copied; NULL stands for an empty disk. */
 void trial_start(Trial *trial, const Plan *plan, SimDisk *disk, uint64_t seed, const State *history,
-                 Window window);
+                 CommitWindow window);
 /* Closes everything and stops the simulation. The caller frees `history`. */
 void trial_stop(Trial *trial);
 

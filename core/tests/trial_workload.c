@@ -105,7 +105,7 @@ static void print_differences(const State *seen, const State *last) {
 
 /* Finds a state in the window, and makes it the latest. */
 static void place(Trial *trial, State seen) {
-  Window *window = &trial->window;
+  CommitWindow *window = &trial->window;
   size_t first = window->visible;
   bool has_rows = false;
   const State *oldest = NULL; /* that the store may be at */
@@ -212,7 +212,7 @@ static void commit(Trial *trial, size_t who, State state) {
   bool is_buffered = chance(trial, trial->plan->buffered_percent);
   remember(trial, state);
   if (!ask(trial, who, is_buffered ? DO_COMMIT_BUFFERED : DO_COMMIT)) return;
-  Window *window = &trial->window;
+  CommitWindow *window = &trial->window;
   size_t before = window->visible;
   window->visible = window->count - 1;
   if (!is_buffered) window->durable = trial->plan->may_lose_last_commit ? before : window->visible;
@@ -292,7 +292,7 @@ void trial_step(Trial *trial) {
 }
 
 void trial_start(Trial *trial, const Plan *plan, SimDisk *disk, uint64_t seed, const State *history,
-                 Window window) {
+                 CommitWindow window) {
   *trial = (Trial){.plan = plan, .random = seed, .is_traced = getenv("COPPICE_TRACE")};
   trial->last_version = (uint32_t)draw(&trial->random) / 2;
   for (size_t i = 0; i < window.count; i++) remember(trial, history ? history[i] : (State){0});
