@@ -163,6 +163,11 @@ COPPICE_API int coppice_commit(coppice_txn *txn, coppice_durability durability);
 COPPICE_API int coppice_prepare(coppice_txn *txn, coppice_durability durability,
                                 coppice_token *token);
 
+/* Whether this writer, which has not written yet, starts before a prepared commit. Its first write
+ * gives that commit up for good, so the host must first make sure that no recovery of its own
+ * brings back that commit's token. */
+COPPICE_API int coppice_has_undecided_commit(const coppice_txn *txn);
+
 /* Drops the writes, and leaves the transaction a reader of the commit that it started from. */
 COPPICE_API void coppice_rollback(coppice_txn *txn);
 

@@ -229,6 +229,10 @@ int coppice_flush(coppice_db *db) {
   return db->read_only || db->store->orphaned ? COPPICE_OK : log_flush(&db->store->log);
 }
 
+int coppice_has_undecided_commit(const coppice_txn *txn) {
+  return txn->is_writer && !txn->store->orphaned && txn->store->writer->cancel_from != 0;
+}
+
 int coppice_prepare(coppice_txn *txn, coppice_durability durability, coppice_token *token) {
   TRY(writer_require(txn));
   Store *store = txn->store;

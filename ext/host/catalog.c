@@ -29,7 +29,8 @@ int catalog_create(Link *link, char **error) {
                              "CREATE TABLE " CATALOG
                              "(id INTEGER PRIMARY KEY, name TEXT COLLATE NOCASE, token BLOB)",
                              link->schema));
-  return insert_row(link, TOKEN_ROW, NULL, error);
+  RETURN_IF_FAILED(insert_row(link, TOKEN_ROW, NULL, error));
+  return host_spoil_lost_commit(link, error);
 }
 
 int catalog_is_empty(Link *link, bool *is_empty, char **error) {

@@ -76,6 +76,9 @@ int sidecar_refuse_unnamed(const Link *link, char **error);
 /* host_wal.c */
 
 int host_is_in_wal_mode(Link *link, bool *is_wal, char **error);
+int host_flush_journal(const Link *link);
+/* Before the store's writer first writes, in case it gives up a commit that the host lacks. */
+int host_spoil_lost_commit(Link *link, char **error);
 /* Before a commit that the host will flush, under its write lock. Only a hint. */
 void host_prepare_wal(Link *link);
 

@@ -67,11 +67,7 @@ static int flush_host(void *context) {
   Link *link = context;
   if (!link->store_path || link->synchronous == SYNCHRONOUS_OFF) return COPPICE_OK;
   if (!link_is_attached(link)) return flush_closed_host(link);
-  sqlite3_file *journal = NULL;
-  sqlite3_file_control(link->db, link->schema, SQLITE_FCNTL_JOURNAL_POINTER, &journal);
-  if (!journal || !journal->pMethods) return COPPICE_OK;
-  int code = journal->pMethods->xSync(journal, SQLITE_SYNC_NORMAL);
-  return code == SQLITE_OK ? COPPICE_OK : COPPICE_IO;
+  return host_flush_journal(link) == SQLITE_OK ? COPPICE_OK : COPPICE_IO;
 }
 
 /* The mark stays until no power cut can take the host's commit back. That takes a flush of its WAL,
@@ -155,6 +151,8 @@ int sidecar_begin_read(Link *link, char **error) {
 /* A file that is there already may be what a rolled-back CREATE left. One with rows belongs to
  * another database, and stays as it is. */
 static int begin_in_new_store(Link *link, char **error) {
+  sqlite3_free(*error);
+  *error = NULL;
   close_store(link);
   RETURN_IF_FAILED(status_from_core(open_store(link, COPPICE_OPEN_CREATE), error));
   coppice_txn *txn;
@@ -197,7 +195,7 @@ int sidecar_begin_write(Link *link, bool may_create, char **error) {
   bool is_empty;
   RETURN_IF_FAILED(catalog_is_empty(link, &is_empty, error));
   if (!is_empty) return code;
-  sqlite3_free(*error);
-  *error = NULL;
-  return begin_in_new_store(link, error);
+  code = begin_in_new_store(link, error);
+  /* After a failed write, taking the writer's lock reads the file anew and may find more in it. */
+  return code == SQLITE_BUSY_SNAPSHOT ? begin_in_new_store(link, error) : code;
 }

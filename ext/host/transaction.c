@@ -93,6 +93,7 @@ int link_begin_write(Link *link, bool may_create, char **error) {
   link->write = (LinkWrite){.is_open = true, .first_savepoint = coppice_savepoint_count(txn)};
   link->epoch++;
   int code = take_savepoints(link, error);
+  if (code == SQLITE_OK && link->host.is_present) code = host_spoil_lost_commit(link, error);
   if (code != SQLITE_OK) {
     undo_write(link);
     close_write(link);

@@ -19,6 +19,12 @@ typedef struct HostFile {
 static void *regions[REGIONS_MAX];
 static int region_users;
 
+static bool refuses_next_flush;
+
+void sim_vfs_refuse_next_flush(void) {
+  refuses_next_flush = true;
+}
+
 static int unshield(int result) {
   sim_shield(false);
   return result;
@@ -58,6 +64,10 @@ static int file_truncate(sqlite3_file *base, sqlite3_int64 size) {
 
 static int file_sync(sqlite3_file *base, int flags) {
   (void)flags;
+  if (refuses_next_flush) {
+    refuses_next_flush = false;
+    return SQLITE_IOERR_FSYNC;
+  }
   HostFile *host = (HostFile *)base;
   bool with_folder = host->must_flush_folder;
   host->must_flush_folder = false;
@@ -190,6 +200,13 @@ static int vfs_full_path(sqlite3_vfs *vfs, const char *path, int size, char *ful
   return SQLITE_OK;
 }
 
+/* SQLite seeds its generator from this, and the WAL's salts must replay too. */
+static int vfs_randomness(sqlite3_vfs *vfs, int size, char *bytes) {
+  (void)vfs;
+  memset(bytes, 0, size);
+  return size;
+}
+
 int sim_vfs_register(void) {
   static sqlite3_vfs vfs;
   vfs = *sqlite3_vfs_find("unix");
@@ -198,5 +215,6 @@ int sim_vfs_register(void) {
   vfs.xDelete = vfs_delete;
   vfs.xAccess = vfs_access;
   vfs.xFullPathname = vfs_full_path;
+  vfs.xRandomness = vfs_randomness;
   return sqlite3_vfs_register(&vfs, 1);
 }

@@ -1,10 +1,13 @@
 /* An SQLite VFS on the simulated disk, for one database at a time. It flushes folders when the unix
- * VFS does. Only its reads and writes can fail: SQLite does not promise to survive a flush that
- * loses data. */
+ * VFS does. sim_fail reaches only its reads and writes: SQLite does not promise to survive a flush
+ * that loses data. */
 #ifndef COPPICE_EXT_TESTS_SIM_VFS_H
 #define COPPICE_EXT_TESTS_SIM_VFS_H
 
 /* It becomes the default, and takes the name "unix", so that the Coppice VFS builds on it too. */
 int sim_vfs_register(void);
+
+/* The next flush reports a failure, and leaves the writes as they were. */
+void sim_vfs_refuse_next_flush(void);
 
 #endif

@@ -1,5 +1,6 @@
 /* Power cuts and failing calls through SQL, with the host database on the simulated disk too.
- * COPPICE_ROUNDS repeats the cuts with more seeds, and fails more of the calls. */
+ * COPPICE_ROUNDS repeats the cuts with more seeds, and fails more of the calls. An argument
+ * picks the modes, as a pattern for their names. */
 #include <sqlite3.h>
 
 #include "coppice_sqlite.h"
@@ -66,6 +67,7 @@ static Plan plan_for(const Mode *mode, size_t number, size_t keys, size_t steps)
 
 static void test_mode(void **state) {
   uint64_t rounds = model_setting("COPPICE_ROUNDS", 1);
+  sqlite3_randomness(0, NULL);
   size_t states = 0;
   for (size_t number = 0; number < TRIAL_ENGINES * rounds; number++) {
     Plan brief = plan_for(*state, number, 20, 4);
@@ -85,13 +87,23 @@ static void test_mode(void **state) {
   assert_true(states > 20 && reported > 10);
 }
 
-int main(void) {
+/* A store's first commit has no token to start from, so each of its writes is failed in turn. */
+static void test_first_commits_fail(void **state) {
+  (void)state;
+  Mode *wal_full = &modes[3];
+  Plan plan = plan_for(wal_full, SIM_WRITE, 60, 3);
+  plan.seed = 10002; /* two connections of one process abandon a CREATE and fail at the next */
+  assert_true(trial_faults(&plan, SIM_WRITE, FAULT_FOR_GOOD, SIZE_MAX) > 10);
+}
+
+int main(int argc, char **argv) {
+  if (argc > 1) cmocka_set_test_filter(argv[1]);
   if (sim_vfs_register() || sqlite3_auto_extension((void (*)(void))sqlite3_coppice_auto_init)) {
     return 1;
   }
   sqlite3 *first; /* the first connection brings the Coppice VFS */
   if (sqlite3_open(":memory:", &first) || sqlite3_close(first)) return 1;
-  struct CMUnitTest tests[MODES];
+  struct CMUnitTest tests[MODES + 1] = {[MODES] = cmocka_unit_test(test_first_commits_fail)};
   for (size_t i = 0; i < MODES; i++) {
     tests[i] = (struct CMUnitTest){modes[i].name, test_mode, NULL, NULL, &modes[i]};
   }
