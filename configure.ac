@@ -51,9 +51,11 @@ AC_SUBST([CORE_LIBS])
 AS_IF([test -n "$coppice_missing"],
   [AC_MSG_ERROR([install these and run configure again:$coppice_missing])])
 
-AC_CHECK_FUNCS([fallocate fdatasync getrandom posix_fadvise posix_fallocate preadv2 sync_file_range])
-AC_CHECK_DECLS([O_DIRECT, O_TMPFILE, F_OFD_SETLK], [], [], [[#include <fcntl.h>]])
-AC_CHECK_DECLS([MADV_DONTFORK, MADV_HUGEPAGE], [], [], [[#include <sys/mman.h>]])
+AC_CHECK_FUNCS([preadv2 sync_file_range])
+AC_CHECK_DECLS([O_DIRECT], [], [], [[#include <fcntl.h>]])
+AC_CHECK_DECL([F_OFD_SETLK], [],
+  [AC_MSG_ERROR([Coppice needs locks on open file descriptions (F_OFD_SETLK)])],
+  [[#include <fcntl.h>]])
 
 dnl Only `make check` needs these, and it is the one to complain.
 coppice_missing=

@@ -5,7 +5,7 @@
 #include <stdlib.h>
 
 enum { LOAD_BATCH = 1000, UPDATE_BATCH = 100, SCAN_ROWS = 100, MIX_BATCH = 100 };
-enum { MAX_WARM_UPS = 6, WARM_FAULTS_PER_SECOND = 10000 };
+enum { WARM_UPS_PER_MILLION_ROWS = 6, WARM_FAULTS_PER_SECOND = 10000 };
 
 static void open_store(Trial *trial) {
   trial->client.handle = trial->client.driver->open(&trial->setup, NULL);
@@ -135,7 +135,8 @@ static uint32_t count_table(Trial *trial) {
 /* The same work, untimed, first fills the caches. It goes on while page faults are frequent, or a
  * store that maps its files would pay for being in a new process. */
 static void time_warm(Trial *trial, uint32_t (*work)(Trial *)) {
-  for (int round = 0; round < MAX_WARM_UPS; round++) {
+  uint32_t millions = (trial->client.dataset->rows - 1) / 1000000 + 1;
+  for (uint32_t round = 0; round < WARM_UPS_PER_MILLION_ROWS * millions; round++) {
     double faults = page_faults();
     keep_doing(trial, work);
     if (page_faults() - faults < WARM_FAULTS_PER_SECOND * trial->seconds) break;

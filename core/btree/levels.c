@@ -43,7 +43,7 @@ static int choose_separator(BtreeEditor *editor, size_t level, size_t first, Buf
   TRY(node_append_key(&view, first, separator));
   if (level == 0 && first > 0 && !stage->whole_keys) {
     size_t shared =
-        shared_bytes(column_item(&view.keys, first - 1), column_item(&view.keys, first));
+        shared_prefix_size(column_item(&view.keys, first - 1), column_item(&view.keys, first));
     separator->size = min_size(separator->size, view.prefix.size + shared + 1);
   }
   return COPPICE_OK;

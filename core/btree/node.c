@@ -78,7 +78,7 @@ static inline size_t search_stride(const Node *node, size_t low, size_t end, Sli
     bool is_below = other < head;
     if (other == head) {
       int order = min_size(stored.size, suffix.size) > 8
-                      ? slice_compare(slice_from(stored, 8), slice_from(suffix, 8))
+                      ? slice_compare(slice_after(stored, 8), slice_after(suffix, 8))
                       : (stored.size > suffix.size) - (stored.size < suffix.size);
       *equal = order == 0;
       if (*equal) return low + left / 2;
@@ -124,7 +124,7 @@ static size_t search_in_order(const Node *node, const KeyOrder *order, Slice key
 
 /* Orders every key of the node against `key`, or gives 0 if `key` has the node's prefix. */
 static inline int compare_prefix(const Node *node, Slice key) {
-  size_t shared = shared_bytes(node->prefix, key);
+  size_t shared = shared_prefix_size(node->prefix, key);
   if (shared == node->prefix.size) return 0;
   return shared == key.size || node->prefix.data[shared] > key.data[shared] ? 1 : -1;
 }
@@ -135,13 +135,14 @@ size_t node_search(const Node *node, const KeyOrder *order, Slice key, bool *equ
   int verdict = compare_prefix(node, key);
   if (verdict) return verdict > 0 ? 0 : node->count;
   size_t skipped = node->prefix.size;
-  return search_suffixes(node, slice_from(key, skipped), probe_head(key, skipped), equal);
+  return search_suffixes(node, slice_after(key, skipped), probe_head(key, skipped), equal);
 }
 
 int node_compare(const Node *node, size_t position, const KeyOrder *order, Slice key) {
   int verdict = compare_prefix(node, key);
   if (verdict) return verdict;
-  return key_compare(order, column_item(&node->keys, position), slice_from(key, node->prefix.size));
+  return key_compare(order, column_item(&node->keys, position),
+                     slice_after(key, node->prefix.size));
 }
 
 int node_append_key(const Node *node, size_t position, Buffer *key) {

@@ -61,26 +61,6 @@ static inline uint32_t hint_of(Slice suffix) {
   return (uint32_t)(key_rank(&(KeyOrder){0}, suffix) >> 32);
 }
 
-static inline bool is_byte_order(const KeyOrder *order) {
-  return !order->custom && !order->hash_mask;
-}
-
-static inline Slice slice_from(Slice bytes, size_t start) {
-  return start ? slice_of(bytes.data + start, bytes.size - start) : bytes;
-}
-
-static inline Slice slice_until(Slice bytes, size_t end) {
-  return slice_of(bytes.data, min_size(bytes.size, end));
-}
-
-static inline size_t shared_bytes(Slice a, Slice b) {
-  size_t limit = min_size(a.size, b.size);
-  size_t shared = 0;
-  while (shared + 8 <= limit && load_u64(a.data + shared) == load_u64(b.data + shared)) shared += 8;
-  while (shared < limit && a.data[shared] == b.data[shared]) shared++;
-  return shared;
-}
-
 /* Whether the header agrees with the size. A node has at least one entry. */
 bool node_open(Node *node, Slice bytes, const KeyOrder *order);
 

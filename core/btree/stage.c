@@ -129,12 +129,12 @@ int stage_append(Stage *stage, const Node *from, size_t first, size_t end) {
     TRY(buffer_assign(&stage->prefix, stage->whole_keys ? (Slice){0} : from->prefix));
   }
   Slice prefix = buffer_slice(&stage->prefix);
-  size_t shared = shared_bytes(prefix, from->prefix);
+  size_t shared = shared_prefix_size(prefix, from->prefix);
   if (shared < prefix.size) {
-    TRY(rebuild(stage, &stage->keys, 0, slice_from(prefix, shared)));
+    TRY(rebuild(stage, &stage->keys, 0, slice_after(prefix, shared)));
     stage->prefix.size = shared;
   }
-  Items keys = {&from->keys, first, end, slice_from(from->prefix, shared), 0};
+  Items keys = {&from->keys, first, end, slice_after(from->prefix, shared), 0};
   Items values = {&from->values, first, end, {0}, 0};
   TRY(append_items(&stage->keys, stage->count, &keys));
   TRY(append_items(&stage->values, stage->count, &values));
@@ -156,7 +156,7 @@ int stage_drop(Stage *stage, size_t count) {
 /* What sorted keys share beyond the stage's prefix. */
 static size_t further_shared(const Stage *stage, const Column *keys, size_t first, size_t end) {
   if (stage->whole_keys) return 0;
-  return shared_bytes(column_item(keys, first), column_item(keys, end - 1));
+  return shared_prefix_size(column_item(keys, first), column_item(keys, end - 1));
 }
 
 size_t stage_fit(const Stage *stage, size_t first, size_t weight) {
@@ -216,7 +216,7 @@ int stage_encode(const Stage *stage, size_t first, size_t end, unsigned level, B
   to = put_slice(to, view.prefix);
   to = put_slice(to, slice_until(column_item(&view.keys, first), cut));
   for (size_t i = first + HINT_STRIDE; i < end; i += HINT_STRIDE) {
-    to = put_u32(to, hint_of(slice_from(column_item(&view.keys, i), cut)));
+    to = put_u32(to, hint_of(slice_after(column_item(&view.keys, i), cut)));
   }
   to = put_ends(to, key_plan.end_bytes, 0, &keys);
   to = put_ends(to, value_plan.end_bytes, 0, &values);

@@ -88,7 +88,7 @@ static int collapse(Change *change, Link *link, size_t offset) {
 
 static int apply_leaf_row(Change *change, Row row, size_t offset) {
   BtreeEditor *editor = &change->leaf_editor;
-  Slice rest = slice_from(row.key, offset);
+  Slice rest = slice_after(row.key, offset);
   TRY(btree_edit_seek(editor, rest));
   if (editor->found) {
     Link old;
@@ -161,12 +161,12 @@ static int split_skipped(Change *change, Link *link, size_t offset, size_t end) 
   for (size_t i = change->next; i < end && shared > 0; i++) {
     Row row = row_at(change, i);
     if (!row.document.address) continue;
-    shared = shared_bytes(slice_until(link->skipped, shared), slice_from(row.key, offset));
+    shared = shared_prefix_size(slice_until(link->skipped, shared), slice_after(row.key, offset));
   }
   if (shared == link->skipped.size) return COPPICE_OK;
   size_t kept = shared - shared % chunk_bytes;
   Slice chunk = slice_of(link->skipped.data + kept, chunk_bytes);
-  Link below = {link->kind, link->extent, slice_from(link->skipped, kept + chunk_bytes)};
+  Link below = {link->kind, link->extent, slice_after(link->skipped, kept + chunk_bytes)};
   link->kind = LINK_CHUNK_TREE;
   link->skipped.size = kept;
   BtreeEditor *editor = &change->leaf_editor;
@@ -177,7 +177,7 @@ static int split_skipped(Change *change, Link *link, size_t offset, size_t end) 
 }
 
 static inline bool has_at(Slice key, size_t offset, Slice bytes) {
-  return shared_bytes(slice_from(key, offset), bytes) == bytes.size;
+  return shared_prefix_size(slice_after(key, offset), bytes) == bytes.size;
 }
 
 /* The end of the rows from `first` on that have `bytes` at `offset`. */

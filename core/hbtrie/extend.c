@@ -36,7 +36,7 @@ static Slice chunk_of(const Extension *extension, const Buffer *key) {
 }
 
 static Slice after_chunk(const Extension *extension, const Buffer *key) {
-  return slice_from(buffer_slice(key), extension->offset + extension->trie->chunk_bytes);
+  return slice_after(buffer_slice(key), extension->offset + extension->trie->chunk_bytes);
 }
 
 static int read_first_key(Extension *extension, Extent root, Buffer *key) {
@@ -57,7 +57,8 @@ static int survey(Extension *extension, Extent root, size_t *fanout) {
   TRY(read_first_key(extension, root, &extension->key));
   btree_cursor_start(&extension->cursor, tree, FORWARD);
   TRY(read_first_key(extension, root, &extension->first));
-  size_t shared = shared_bytes(buffer_slice(&extension->first), buffer_slice(&extension->key));
+  size_t shared =
+      shared_prefix_size(buffer_slice(&extension->first), buffer_slice(&extension->key));
   extension->offset = shared - shared % extension->trie->chunk_bytes;
   const NodeAt *leaf = current(extension);
   *fanout = leaf->node.count * tree->node_bytes / block_slice(leaf->block).size;

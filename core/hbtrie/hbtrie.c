@@ -3,7 +3,7 @@
 
 /* Orders the key's bytes from `offset` on against what a link skips; 0 if they start with it. */
 static int compare_skipped(Slice key, size_t offset, const Link *link) {
-  return slice_compare(slice_until(slice_from(key, offset), link->skipped.size), link->skipped);
+  return slice_compare(slice_until(slice_after(key, offset), link->skipped.size), link->skipped);
 }
 
 static int trie_get(const Index *index, Slice key, RowHolder *holder, IndexRow *row) {

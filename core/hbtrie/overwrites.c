@@ -19,24 +19,27 @@ typedef struct Search {
   Buffer key;
 } Search;
 
-/* The document that may have the key of a row; its address is 0 if there is none. */
-static int find_candidate(const Search *search, size_t position, Extent *document) {
+/* The document that may have the key; its address is 0 if there is none. */
+static int find_candidate(const Search *search, Slice key, Extent *document) {
   IndexRow row;
-  search->batch->row(search->batch, position, &row);
-  int status = hbtrie_engine.get(search->index, row.key, NULL, &row);
+  int status = hbtrie_engine.get(search->index, key, NULL, &row);
   *document = status == COPPICE_OK ? row.document : (Extent){0};
   return ok_at_end(status);
+}
+
+static Slice key_at(const Search *search, size_t position) {
+  IndexRow row;
+  search->batch->row(search->batch, position, &row);
+  return row.key;
 }
 
 static int is_worth_it(const Search *search, bool *is_worth) {
   size_t hits = 0;
   for (size_t i = 0; i < SAMPLE_ROWS; i++) {
     Extent document;
-    size_t position = i * search->batch->count / SAMPLE_ROWS;
-    IndexRow row;
-    search->batch->row(search->batch, position, &row);
-    TRY(find_candidate(search, position, &document));
-    bool is_whole_in_trie = row.key.size < search->index->chunk_bytes;
+    Slice key = key_at(search, i * search->batch->count / SAMPLE_ROWS);
+    TRY(find_candidate(search, key, &document));
+    bool is_whole_in_trie = key.size < search->index->chunk_bytes;
     hits += document.address && !(is_whole_in_trie && search->index->ignores_seqs);
   }
   *is_worth = hits >= MIN_SAMPLED_HITS;
@@ -47,7 +50,7 @@ static int search_stretch(Search *search, size_t first, uint64_t *seqs) {
   IndexIo *io = search->index->io;
   size_t count = 0;
   for (size_t i = 0; i < min_size(search->batch->count - first, STRETCH_ROWS); i++) {
-    TRY(find_candidate(search, first + i, &search->documents[i]));
+    TRY(find_candidate(search, key_at(search, first + i), &search->documents[i]));
     uint64_t address = search->documents[i].address;
     if (address) search->order[count++] = address << POSITION_BITS | i;
   }
@@ -55,11 +58,10 @@ static int search_stretch(Search *search, size_t first, uint64_t *seqs) {
   for (size_t n = 0; n < count; n++) {
     size_t i = search->order[n] % STRETCH_ROWS;
     uint64_t seq = 0;
-    IndexRow row;
-    search->batch->row(search->batch, first + i, &row);
-    __builtin_prefetch(row.key.data);
+    Slice key = key_at(search, first + i);
+    __builtin_prefetch(key.data);
     TRY(io->read_key(io, &search->window, search->documents[i], &search->key, &seq));
-    if (slice_equal(buffer_slice(&search->key), row.key)) seqs[first + i] = seq;
+    if (slice_equal(buffer_slice(&search->key), key)) seqs[first + i] = seq;
   }
   return COPPICE_OK;
 }

@@ -31,7 +31,7 @@ static inline Link document_link(Extent document) {
 
 /* What a tree of that kind is keyed on. */
 static inline Slice trie_probe(const Trie *trie, LinkKind kind, Slice key, size_t offset) {
-  Slice rest = slice_from(key, offset);
+  Slice rest = slice_after(key, offset);
   return kind == LINK_LEAF_TREE ? rest : slice_until(rest, trie->chunk_bytes);
 }
 

@@ -2,17 +2,6 @@
  * varint address and size; for a deletion, nothing. */
 #include "rows/row.h"
 
-size_t shared_prefix_size(Slice a, Slice b) {
-  size_t limit = min_size(a.size, b.size);
-  size_t size = 0;
-  for (; size + 8 <= limit; size += 8) {
-    uint64_t difference = load_u64(a.data + size) ^ load_u64(b.data + size);
-    if (difference) return size + (size_t)__builtin_ctzll(difference) / 8;
-  }
-  while (size < limit && a.data[size] == b.data[size]) size++;
-  return size;
-}
-
 int row_encode(const KeyOrder *order, const IndexRow *from, Buffer *payload, Row *row) {
   RowKind kind = from->document.address ? ROW_DOCUMENT : ROW_INLINE;
   if (from->deleted) kind = ROW_DELETION;

@@ -24,10 +24,6 @@ typedef struct Row {
   Slice payload;
 } Row;
 
-static inline bool is_byte_order(const KeyOrder *order) {
-  return !order->hash_mask && !order->custom;
-}
-
 static inline SortKey sort_key_of(const KeyOrder *order, Slice key) {
   return (SortKey){key_rank(order, key), key};
 }
@@ -42,8 +38,6 @@ static inline int sort_key_compare(const KeyOrder *order, SortKey a, SortKey b) 
 static inline uint64_t sort_key_hash(const KeyOrder *order, SortKey at) {
   return order->hash_mask ? at.rank : hash_bytes(at.key, 0);
 }
-
-size_t shared_prefix_size(Slice a, Slice b);
 
 /* The payload is written to `payload`, and the key stays where it is. */
 int row_encode(const KeyOrder *order, const IndexRow *from, Buffer *payload, Row *row);

@@ -5,8 +5,7 @@
 
 enum {
   READ_BYTES = 1 << 20,
-  LONGEST_HEAD_BYTES = COPPICE_MAX_KEY_BYTES + COPPICE_MAX_META_BYTES + 64,
-  STEPS_PER_INTERRUPT_CHECK = 1024
+  LONGEST_HEAD_BYTES = COPPICE_MAX_KEY_BYTES + COPPICE_MAX_META_BYTES + 64
 };
 
 int sweep_start(Sweep *sweep, Log *log, SegmentKind stream, const coppice_progress *progress) {
@@ -53,7 +52,7 @@ static int fill(Sweep *sweep) {
 
 int sweep_next(Sweep *sweep, Record *record) {
   for (;; sweep->position++) {
-    if (++sweep->steps % STEPS_PER_INTERRUPT_CHECK == 0) TRY(check_progress(sweep->progress));
+    TRY(poll_progress(sweep->progress, &sweep->steps));
     TRY(fill(sweep));
     Slice bytes = window_from(sweep, sweep->position);
     if (bytes.size > RECORD_CHECK_BYTES && bytes.data[RECORD_CHECK_BYTES] >= RECORD_DOCUMENT &&

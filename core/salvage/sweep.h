@@ -13,7 +13,7 @@ typedef struct Sweep {
   uint64_t position, window_address;
   Buffer window;
   bool window_is_last; /* nothing follows it without a gap */
-  size_t steps;
+  uint64_t steps;
 } Sweep;
 
 /* Free the sweep whatever the result. */

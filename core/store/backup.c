@@ -4,8 +4,6 @@
 #include "store/cursor.h"
 #include "store/writer.h"
 
-enum { ROWS_PER_INTERRUPT_CHECK = 256 };
-
 typedef struct Backup {
   coppice_txn *from, *to;
   const coppice_progress *progress;
@@ -13,7 +11,7 @@ typedef struct Backup {
 } Backup;
 
 static int copy_row(Backup *backup, coppice_cursor *cursor, const coppice_row *row) {
-  if (++backup->rows % ROWS_PER_INTERRUPT_CHECK == 0) TRY(check_progress(backup->progress));
+  TRY(poll_progress(backup->progress, &backup->rows));
   Document document = {.table = cursor->table,
                        .seq = row->seq,
                        .deleted = row->deleted != 0,

@@ -9,7 +9,7 @@
 #include "store/snapshots.h"
 #include "store/writer.h"
 
-enum { RECORDS_PER_INTERRUPT_CHECK = 256, MAX_PROBLEMS = 100 };
+enum { MAX_PROBLEMS = 100 };
 
 typedef struct Check {
   IndexVisitor visitor;
@@ -36,14 +36,9 @@ static int note(Check *check, int status) {
   return check->report(check->context, problem);
 }
 
-static int poll_progress(Check *check) {
-  return ++check->records % RECORDS_PER_INTERRUPT_CHECK ? COPPICE_OK
-                                                        : check_progress(check->progress);
-}
-
 static int visit_block(IndexVisitor *visitor, Extent block) {
   Check *check = (Check *)(void *)visitor;
-  TRY(poll_progress(check));
+  TRY(poll_progress(check->progress, &check->records));
   return ledger_record(&check->reached, check->log, block, -1);
 }
 
@@ -68,7 +63,7 @@ static int count_rows(Check *check, coppice_table table, bool by_seq, uint64_t *
   int status = by_seq ? coppice_seek_seq(&cursor, COPPICE_FIRST, 0, &row)
                       : coppice_seek(&cursor, COPPICE_FIRST, (coppice_bytes){0}, &row);
   for (*count = 0; status == COPPICE_OK; ++*count) {
-    status = poll_progress(check);
+    status = poll_progress(check->progress, &check->records);
     if (status == COPPICE_OK) status = coppice_next(&cursor, &row);
   }
   cursor_destroy(&cursor);
@@ -115,7 +110,7 @@ static int check_tail(Check *check) {
   while (status == COPPICE_OK && scanner.position <= view->commit.address) {
     Record record;
     status = scanner_next(&scanner, &record);
-    if (status == COPPICE_OK) status = poll_progress(check);
+    if (status == COPPICE_OK) status = poll_progress(check->progress, &check->records);
   }
   scanner_free(&scanner);
   if (status != COPPICE_NOT_FOUND) return status;

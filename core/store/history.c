@@ -121,9 +121,7 @@ static int pin_period(Store *store, const Period *period, const Goal *goal, View
     pthread_mutex_unlock(&store->eras_mutex);
   }
   if (status != COPPICE_OK) {
-    store_lock(store);
-    store_unpin(store, period->number);
-    store_unlock(store);
+    store_drop_pin(store, period->number);
   }
   return status;
 }
@@ -170,9 +168,7 @@ static int find_view(Store *store, const Goal *goal, View *view) {
 }
 
 static void unpin_view(Store *store, View *view) {
-  store_lock(store);
-  store_unpin(store, view->checkpoint->head.number);
-  store_unlock(store);
+  store_drop_pin(store, view->checkpoint->head.number);
   view_release(view);
 }
 

@@ -166,6 +166,12 @@ void store_unpin(Store *store, uint64_t checkpoint) {
   if (checkpoint != store->checkpoint->head.number || !should_linger(store)) remove_pin(store, pin);
 }
 
+void store_drop_pin(Store *store, uint64_t checkpoint) {
+  store_lock(store);
+  store_unpin(store, checkpoint);
+  store_unlock(store);
+}
+
 int store_pin_if_current(Store *store, View *view) {
   uint64_t number = view->checkpoint->head.number;
   int status = store_pin(store, number);

@@ -12,6 +12,9 @@ int lock_by(OsFile *file, uint64_t lock, uint64_t deadline_us);
 /* Takes the writer lock and the lease, and catches up with the file. Call without the mutex. */
 int store_lock_writer(Store *store, uint32_t wait_ms);
 
+/* As store_unpin, but it takes the mutex. */
+void store_drop_pin(Store *store, uint64_t checkpoint);
+
 /* All the rest need the store's mutex. */
 
 void store_unlock_writer(Store *store);

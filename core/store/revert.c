@@ -2,8 +2,6 @@
 #include "store/cursor.h"
 #include "store/writer.h"
 
-enum { ROWS_PER_INTERRUPT_CHECK = 256 };
-
 typedef struct Revert {
   coppice_txn *txn;
   coppice_table table;
@@ -19,7 +17,7 @@ static int get_if_any(coppice_cursor *cursor, coppice_bytes key, const coppice_r
 }
 
 static int revert_key(Revert *revert, coppice_bytes key) {
-  if (++revert->visited % ROWS_PER_INTERRUPT_CHECK == 0) TRY(check_progress(revert->progress));
+  TRY(poll_progress(revert->progress, &revert->visited));
   const coppice_row *now = NULL;
   const coppice_row *then = NULL;
   TRY(get_if_any(&revert->now, key, &now));

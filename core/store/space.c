@@ -29,9 +29,7 @@ int policy_read(Store *store, Policy *policy) {
   txn_borrow(&txn, store, view);
   status = settings_read(&txn, &policy->settings);
   if (status == COPPICE_OK) status = snapshots_in_use(&txn, &policy->snapshots);
-  store_lock(store);
-  store_unpin(store, view.checkpoint->head.number);
-  store_unlock(store);
+  store_drop_pin(store, view.checkpoint->head.number);
   txn_return(&txn);
   if (status != COPPICE_OK) policy_free(policy);
   return status;

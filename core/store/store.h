@@ -122,4 +122,10 @@ static inline int check_progress(const coppice_progress *progress) {
   return stop ? FAIL(COPPICE_INTERRUPTED, "interrupted") : COPPICE_OK;
 }
 
+/* For work in many small steps, which it counts. */
+static inline int poll_progress(const coppice_progress *progress, uint64_t *steps) {
+  enum { STEPS_PER_CHECK = 256 };
+  return ++*steps % STEPS_PER_CHECK ? COPPICE_OK : check_progress(progress);
+}
+
 #endif

@@ -10,12 +10,6 @@ static int refuse_orphan(const Store *store) {
   return FAIL(COPPICE_INVALID, "%s was opened before a fork; open it again", store_path(store));
 }
 
-static void unpin(Store *store, uint64_t checkpoint) {
-  store_lock(store);
-  store_unpin(store, checkpoint);
-  store_unlock(store);
-}
-
 int txn_new(coppice_db *db, View *view, coppice_txn **txn) {
   coppice_txn *made = db->spare;
   db->spare = NULL;
@@ -24,7 +18,7 @@ int txn_new(coppice_db *db, View *view, coppice_txn **txn) {
     if (made) log_reader_init(&made->reader, &db->store->log);
   }
   if (!made) {
-    unpin(db->store, view->checkpoint->head.number);
+    store_drop_pin(db->store, view->checkpoint->head.number);
     view_release(view);
     return FAIL_NO_MEMORY();
   }
@@ -55,7 +49,7 @@ void txn_return(coppice_txn *txn) {
 void txn_release(coppice_txn *txn) {
   if (--txn->references > 0) return;
   coppice_db *db = txn->db;
-  if (!txn->store->orphaned) unpin(txn->store, txn->pin);
+  if (!txn->store->orphaned) store_drop_pin(txn->store, txn->pin);
   view_release(&txn->view);
   if (db->spare) {
     txn_return(txn);

@@ -8,7 +8,7 @@ enum { HASHES = 20000, TRIALS = 400000 };
 /* Fills a filter with random hashes from `low` to `low + mask`. */
 static void check_range(uint64_t low, uint64_t mask) {
   static uint64_t hashes[HASHES];
-  uint64_t random = model_setting("COPPICE_SEED", 1);
+  uint64_t random = test_setting("COPPICE_SEED", 1);
   for (size_t i = 0; i < HASHES; i++) hashes[i] = low + (draw(&random) & mask);
   Buffer filter = {0};
   assert_ok(bloom_build(hashes, HASHES, &filter));

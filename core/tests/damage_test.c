@@ -98,7 +98,7 @@ static bool harm_a_copy(Victim *victim, uint64_t *random) {
 static void test_harm(void **state) {
   static Victim victim;
   size_t showed = 0;
-  for (size_t number = 0; number < STORE_PLANS * model_setting("COPPICE_ROUNDS", 1); number++) {
+  for (size_t number = 0; number < STORE_PLANS * test_setting("COPPICE_ROUNDS", 1); number++) {
     victim = (Victim){.plan = store_plan(number, 100, 3 + number % 5 * 8), .harm = *(Harm *)*state};
     victim.plan.options = &(StoreOptions){.stores_itself = number % 5 == 1};
     victim.plan.buffered_percent = 0;

@@ -7,7 +7,7 @@ static size_t fail_plans(SimCall call, SimFault fault, unsigned threads) {
   for (size_t number = 0; number < STORE_PLANS; number++) {
     Plan plan = store_plan(number, 80, 12);
     plan.threads = threads;
-    reported += trial_faults(&plan, call, fault, 6 * model_setting("COPPICE_ROUNDS", 1));
+    reported += trial_faults(&plan, call, fault, 6 * test_setting("COPPICE_ROUNDS", 1));
   }
   return reported;
 }

@@ -29,7 +29,7 @@ static World *world_new(KeyPattern pattern, size_t keys, KeyOrder order) {
   if (!world) abort();
   memory_log_init(&world->log);
   world->index = (Index){.io = &world->log.io, .order = order, .buffer_bytes = 4096};
-  world->random = model_setting("COPPICE_SEED", 1);
+  world->random = test_setting("COPPICE_SEED", 1);
   world->set = key_set_new(pattern, keys, world->random, &order);
   assert_ok(feed_cursor_new(&world->cursor));
   return world;
@@ -201,7 +201,7 @@ static void the_feed_matches_the_model_in_every_key_order(void **state) {
   static const KeyOrder orders[] = {{0}, {.custom = backwards}, {.hash_mask = 0xff}, {0}};
   for (size_t i = 0; i < 4; i++) {
     World *world = world_new(i < 3 ? KEYS_PREFIXES : KEYS_HUGE, i < 3 ? 2000 : 200, orders[i]);
-    for (uint64_t round = model_setting("COPPICE_ROUNDS", 100); round > 0; round--) {
+    for (uint64_t round = test_setting("COPPICE_ROUNDS", 100); round > 0; round--) {
       assert_ok(random_change(world));
       check(world);
     }

@@ -25,8 +25,8 @@ static void the_samples_are_sound(void **state) {
 
 static void altered_records_give_errors_at_worst(void **state) {
   (void)state;
-  uint64_t random = test_number_from("COPPICE_SEED", 1);
-  uint64_t rounds = test_number_from("COPPICE_ROUNDS", 6);
+  uint64_t random = test_setting("COPPICE_SEED", 1);
+  uint64_t rounds = test_setting("COPPICE_ROUNDS", 6);
   unsigned noticed = 0;
   Buffer sample = {0};
   exercise_set_up();

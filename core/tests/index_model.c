@@ -3,11 +3,6 @@
 
 enum { TEXT_BYTES = 8192, ENDLESS_STEPS = 100000 };
 
-uint64_t model_setting(const char *name, uint64_t otherwise) {
-  const char *text = getenv(name);
-  return text && *text ? strtoull(text, NULL, 10) : otherwise;
-}
-
 static ModelOptions with_defaults(ModelOptions options) {
   if (!options.keys) options.keys = 2000;
   if (!options.batch_rows) options.batch_rows = options.keys / 4 + 1;
@@ -31,7 +26,7 @@ Model *model_with_keys(ModelOptions options, KeySet set) {
                          .buffer_bytes = options.buffer_bytes};
   model->set = set;
   model->seqs = calloc(set.count + 1, sizeof *model->seqs);
-  model->random = model_setting("COPPICE_SEED", 1) * 1000003 + options.pattern;
+  model->random = test_setting("COPPICE_SEED", 1) * 1000003 + options.pattern;
   assert_ok(options.engine->cursor_new(&model->cursor));
   return model;
 }
@@ -39,7 +34,7 @@ Model *model_with_keys(ModelOptions options, KeySet set) {
 Model *model_new(ModelOptions options) {
   ModelOptions full = with_defaults(options);
   return model_with_keys(
-      options, key_set_new(full.pattern, full.keys, model_setting("COPPICE_SEED", 1), &full.order));
+      options, key_set_new(full.pattern, full.keys, test_setting("COPPICE_SEED", 1), &full.order));
 }
 
 void model_free(Model *model) {
@@ -205,7 +200,7 @@ static void random_upkeep(Model *model) {
 
 void model_run(Model *model, unsigned rounds) {
   static const unsigned delete_percents[] = {5, 10, 30, 90, 20};
-  rounds = (unsigned)model_setting("COPPICE_ROUNDS", rounds);
+  rounds = (unsigned)test_setting("COPPICE_ROUNDS", rounds);
   size_t seqs_bytes = (model->set.count + 1) * sizeof *model->seqs;
   uint64_t *old_seqs = malloc(seqs_bytes);
   if (!old_seqs) abort();

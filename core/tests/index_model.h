@@ -5,6 +5,7 @@
 
 #include "tests/key_patterns.h"
 #include "tests/memory_log.h"
+#include "tests/setting.h"
 
 /* A field left at 0 takes the value in brackets. */
 typedef struct ModelOptions {
@@ -61,8 +62,5 @@ void model_check(Model *model);
 /* A figure of the engine's `shape`: now, and the highest at any check. */
 int64_t model_shape(Model *model, const char *name);
 int64_t model_peak(Model *model, const char *name);
-
-/* The number in an environment variable, or `otherwise`. */
-uint64_t model_setting(const char *name, uint64_t otherwise);
 
 #endif

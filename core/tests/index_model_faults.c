@@ -102,7 +102,7 @@ void model_run_faults(Model *model) {
 void model_run_damage(Model *model, unsigned rounds) {
   populate(model);
   unsigned noticed = 0;
-  for (uint64_t left = model_setting("COPPICE_ROUNDS", rounds); left > 0; left--) {
+  for (uint64_t left = test_setting("COPPICE_ROUNDS", rounds); left > 0; left--) {
     Damage damage = memory_log_damage(&model->log, &model->random);
     for (Operation operation = 0; operation < OPERATIONS; operation++) {
       int status = try_operation(model, operation);

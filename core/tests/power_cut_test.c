@@ -3,7 +3,7 @@
 
 static size_t crash_plans(size_t keys, size_t steps, unsigned one_in, const StoreOptions *options) {
   size_t states = 0;
-  for (size_t number = 0; number < STORE_PLANS * model_setting("COPPICE_ROUNDS", 1); number++) {
+  for (size_t number = 0; number < STORE_PLANS * test_setting("COPPICE_ROUNDS", 1); number++) {
     Plan plan = store_plan(number, keys, steps);
     plan.options = options;
     states += trial_crashes(&plan, one_in);
@@ -31,7 +31,7 @@ static void test_with_the_file_as_a_value(void **state) {
 static void test_after_a_kill(void **state) {
   (void)state;
   size_t states = 0;
-  for (size_t number = 0; number < STORE_PLANS * model_setting("COPPICE_ROUNDS", 1); number += 3) {
+  for (size_t number = 0; number < STORE_PLANS * test_setting("COPPICE_ROUNDS", 1); number += 3) {
     Plan plan = store_plan(number, 100, 6);
     plan.large_percent = 100;
     plan.kills_first = true;

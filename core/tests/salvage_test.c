@@ -280,8 +280,8 @@ static bool some_without_rows(World *world, size_t head_size) {
 }
 
 static void for_each_world(void (*try_damage)(World *world), int tries) {
-  uint64_t first = test_number_from("COPPICE_SEED", 1);
-  for (uint64_t seed = first; seed < first + test_number_from("COPPICE_ROUNDS", 2); seed++) {
+  uint64_t first = test_setting("COPPICE_SEED", 1);
+  for (uint64_t seed = first; seed < first + test_setting("COPPICE_ROUNDS", 2); seed++) {
     World *world = world_new(seed);
     for (int i = 0; i < tries; i++) {
       assert_ok(buffer_assign(&world->damaged, buffer_slice(&world->file)));

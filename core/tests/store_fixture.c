@@ -55,11 +55,6 @@ int store_test_tear_down(void **state) {
   return rmdir(folder);
 }
 
-uint64_t test_number_from(const char *variable, uint64_t fallback) {
-  const char *text = getenv(variable);
-  return text ? strtoull(text, NULL, 10) : fallback;
-}
-
 coppice_db *open_store(const char *name, uint32_t flags, uint32_t segment_bytes) {
   coppice_open_options options = {.flags = flags, .segment_bytes = segment_bytes};
   coppice_db *db = NULL;

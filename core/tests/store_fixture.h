@@ -3,6 +3,7 @@
 #define COPPICE_TESTS_STORE_FIXTURE_H
 
 #include "tests/index_model_parts.h"
+#include "tests/setting.h"
 
 /* cmocka's set-up and tear-down: an empty folder, and the process's default settings. */
 int store_test_set_up(void **state);
@@ -14,8 +15,6 @@ int store_test_tear_down(void **state);
 const char *scratch_path(const char *name);
 size_t scratch_file_count(void);
 uint64_t scratch_file_bytes(const char *name);
-
-uint64_t test_number_from(const char *variable, uint64_t fallback);
 
 coppice_db *open_store(const char *name, uint32_t flags, uint32_t segment_bytes);
 coppice_txn *begin_read(coppice_db *db);

@@ -313,7 +313,7 @@ static ssize_t interleave_write(int descriptor, const void *data, size_t size, o
 static void run_scenario(Scenario scenario) {
   static State state;
   interleaved = NULL;
-  Run run = {.scenario = scenario, .random = test_number_from("COPPICE_SEED", 1)};
+  Run run = {.scenario = scenario, .random = test_setting("COPPICE_SEED", 1)};
   set_process("threads", scenario.threads);
   set_process("direct_io", scenario.direct_io);
   set_process("buffer_kb", scenario.buffer_kb);
@@ -328,7 +328,7 @@ static void run_scenario(Scenario scenario) {
   commit(&run, txn, &state);
 
   interleaved = &run;
-  for (uint64_t left = test_number_from("COPPICE_ROUNDS", 500); left > 0; left--) take_step(&run);
+  for (uint64_t left = test_setting("COPPICE_ROUNDS", 500); left > 0; left--) take_step(&run);
   interleaved = NULL;
   assert_true(store_stat(run.db, "checkpoints") > 10);
   assert_true(run.past_reads > 0);

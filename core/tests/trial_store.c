@@ -310,7 +310,7 @@ Plan store_plan(size_t number, size_t keys, size_t steps) {
   size_t kind = number / TRIAL_ENGINES % 4;
   return (Plan){.name = names[kind],
                 .subject = store_subject,
-                .seed = model_setting("COPPICE_SEED", 1) * 1000 + number,
+                .seed = test_setting("COPPICE_SEED", 1) * 1000 + number,
                 .engine = (coppice_engine)(number % TRIAL_ENGINES),
                 .keys = keys,
                 .steps = steps,

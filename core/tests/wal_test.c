@@ -223,10 +223,10 @@ static void test_agrees_with_a_list(void **state) {
   (void)state;
   static const KeyOrder orders[] = {
       {0}, {0}, {.custom = by_length}, {.hash_mask = UINT64_MAX}, {.hash_mask = 0x30}};
-  uint64_t seed = model_setting("COPPICE_SEED", 1);
+  uint64_t seed = test_setting("COPPICE_SEED", 1);
   WalCursor *cursor; /* one for all, as it may outlive a Wal */
   assert_ok(wal_cursor_new(&cursor));
-  for (uint64_t round = model_setting("COPPICE_ROUNDS", 2); round > 0; round--) {
+  for (uint64_t round = test_setting("COPPICE_ROUNDS", 2); round > 0; round--) {
     for (size_t i = 0; i < sizeof orders / sizeof *orders * KEY_PATTERN_COUNT; i++) {
       run_twin(i % KEY_PATTERN_COUNT, orders[i / KEY_PATTERN_COUNT], draw(&seed), cursor);
     }

@@ -38,6 +38,14 @@ static inline bool slice_equal(Slice a, Slice b) {
   return a.size == b.size && (a.size == 0 || memcmp(a.data, b.data, a.size) == 0);
 }
 
+static inline Slice slice_after(Slice bytes, size_t start) {
+  return start ? slice_of(bytes.data + start, bytes.size - start) : bytes;
+}
+
+static inline Slice slice_until(Slice bytes, size_t end) {
+  return slice_of(bytes.data, min_size(bytes.size, end));
+}
+
 /* Starts to load bytes that are about to be read, so that their cache misses overlap. */
 static inline void slice_prefetch(Slice bytes) {
   enum { LINE_BYTES = 64, MOST_BYTES = 4096 };
@@ -63,6 +71,17 @@ static inline uint64_t load_u64(const uint8_t *p) {
 }
 static inline uint64_t load_big_u64(const uint8_t *p) {
   return __builtin_bswap64(load_u64(p));
+}
+
+static inline size_t shared_prefix_size(Slice a, Slice b) {
+  size_t limit = min_size(a.size, b.size);
+  size_t size = 0;
+  for (; size + 8 <= limit; size += 8) {
+    uint64_t difference = load_u64(a.data + size) ^ load_u64(b.data + size);
+    if (difference) return size + (size_t)__builtin_ctzll(difference) / 8;
+  }
+  while (size < limit && a.data[size] == b.data[size]) size++;
+  return size;
 }
 
 static inline uint8_t *put_u16(uint8_t *p, uint16_t value) {

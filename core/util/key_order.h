@@ -13,6 +13,10 @@ typedef struct KeyOrder {
   uint64_t hash_seed;
 } KeyOrder;
 
+static inline bool is_byte_order(const KeyOrder *order) {
+  return !order->custom && !order->hash_mask;
+}
+
 /* A number that orders keys wherever it differs, so that most comparisons need no key. */
 static inline uint64_t key_rank(const KeyOrder *order, Slice key) {
   if (order->hash_mask) return hash_bytes(key, order->hash_seed) & order->hash_mask;

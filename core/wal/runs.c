@@ -93,8 +93,9 @@ static int merge_last_two(RunSet *set, const Sorter *sorter) {
     return FAIL_NO_MEMORY();
   }
   merged->count = large->count + small->count;
-  merged->prefix_bytes = shared_prefix_bytes(first_key(large, sorter), first_key(small, sorter),
-                                             min_size(large->prefix_bytes, small->prefix_bytes));
+  size_t most = min_size(large->prefix_bytes, small->prefix_bytes);
+  merged->prefix_bytes =
+      shared_prefix_size(slice_until(first_key(large, sorter), most), first_key(small, sorter));
   SortItem *items = merged->items;
   copy_reranked(items, large, sorter, merged->prefix_bytes);
   copy_reranked(guests, small, sorter, merged->prefix_bytes);

@@ -4,23 +4,16 @@
 
 enum { INSERTION_MAX = 24, BUCKETS = 256, DEPTH_MAX = 24, PREFETCH_AHEAD = 8 };
 
-size_t shared_prefix_bytes(Slice a, Slice b, size_t limit) {
-  limit = min_size(limit, min_size(a.size, b.size));
-  size_t shared = 0;
-  while (shared + 8 <= limit && load_u64(a.data + shared) == load_u64(b.data + shared)) shared += 8;
-  while (shared < limit && a.data[shared] == b.data[shared]) shared++;
-  return shared;
-}
-
 /* Returns the length of the prefix that the ranks leave out. */
 static size_t rank_items(const Sorter *sorter, SortItem *items, size_t count) {
   Slice first = arena_key(sorter->arena, items[0].ref);
-  size_t prefix_bytes = orders_by_bytes(sorter->order) ? first.size : 0;
+  size_t prefix_bytes = is_byte_order(sorter->order) ? first.size : 0;
   for (size_t i = 1; i < count && prefix_bytes > 0; i++) {
     if (i + PREFETCH_AHEAD < count) {
       __builtin_prefetch(arena_entry(sorter->arena, items[i + PREFETCH_AHEAD].ref)->bytes);
     }
-    prefix_bytes = shared_prefix_bytes(first, arena_key(sorter->arena, items[i].ref), prefix_bytes);
+    prefix_bytes = shared_prefix_size(slice_until(first, prefix_bytes),
+                                      arena_key(sorter->arena, items[i].ref));
   }
   for (size_t i = 0; i < count; i++) {
     items[i].rank = rank_after(sorter->order, arena_key(sorter->arena, items[i].ref), prefix_bytes);
@@ -82,7 +75,7 @@ static void partition(SortItem *items, size_t count, SortItem *scratch, uint64_t
 static void radix_sort(const Sorter *sorter, SortItem *items, size_t count, SortItem *scratch,
                        unsigned depth) {
   uint64_t differing = differing_bits(items, count);
-  if (!differing && count > 2 && depth < DEPTH_MAX && orders_by_bytes(sorter->order)) {
+  if (!differing && count > 2 && depth < DEPTH_MAX && is_byte_order(sorter->order)) {
     uint64_t rank = items[0].rank;
     (void)rank_items(sorter, items, count);
     radix_sort(sorter, items, count, scratch, differing_bits(items, count) ? depth + 1 : DEPTH_MAX);

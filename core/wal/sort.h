@@ -14,10 +14,6 @@ typedef struct Sorter {
   const KeyOrder *order;
 } Sorter;
 
-static inline bool orders_by_bytes(const KeyOrder *order) {
-  return !order->custom && !order->hash_mask;
-}
-
 static inline uint64_t rank_after(const KeyOrder *order, Slice key, size_t prefix_bytes) {
   return key_rank(order, slice_of(key.data + prefix_bytes, key.size - prefix_bytes));
 }
@@ -27,9 +23,6 @@ static inline bool item_precedes(const Sorter *sorter, SortItem a, SortItem b) {
   return key_compare(sorter->order, arena_key(sorter->arena, a.ref),
                      arena_key(sorter->arena, b.ref)) < 0;
 }
-
-/* How many bytes two keys share, up to `limit`. */
-size_t shared_prefix_bytes(Slice a, Slice b, size_t limit);
 
 /* Takes items that have only their `ref`, and gives the prefix that their ranks leave out. */
 int sort_items(const Sorter *sorter, SortItem *items, size_t count, size_t *prefix_bytes);

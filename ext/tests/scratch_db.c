@@ -39,7 +39,7 @@ int scratch_enter(void **state) {
   const char *parent = getenv("TMPDIR");
   snprintf(folder, sizeof folder, "%s/coppice-test-XXXXXX", parent ? parent : "/tmp");
   log_text[0] = '\0';
-  random_state = scratch_setting("COPPICE_SEED", 1);
+  random_state = test_setting("COPPICE_SEED", 1);
   return mkdtemp(folder) ? chdir(folder) : -1;
 }
 
@@ -153,11 +153,6 @@ void scratch_damage(const char *path, const char *text) {
 
 const char *scratch_log(void) {
   return log_text;
-}
-
-uint64_t scratch_setting(const char *name, uint64_t otherwise) {
-  const char *text = getenv(name);
-  return text ? strtoull(text, NULL, 10) : otherwise;
 }
 
 uint64_t scratch_random(uint64_t limit) {

@@ -12,6 +12,8 @@
 /* It needs those above. */
 #include <cmocka.h>
 
+#include "tests/setting.h"
+
 /* cmocka fixtures: load $COPPICE_EXTENSION, and make a new folder the current one. */
 int scratch_enter(void **state);
 int scratch_leave(void **state);
@@ -42,8 +44,6 @@ void scratch_damage(const char *path, const char *text);
 /* What SQLite's log has had since the test began. */
 const char *scratch_log(void);
 
-/* An environment variable as a number. */
-uint64_t scratch_setting(const char *name, uint64_t otherwise);
 /* A number below `limit`. Each test starts from COPPICE_SEED. */
 uint64_t scratch_random(uint64_t limit);
 

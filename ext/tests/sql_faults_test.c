@@ -56,7 +56,7 @@ static Plan plan_for(const Mode *mode, size_t number, size_t keys, size_t steps)
   plan.name = mode->name;
   plan.subject = sql_subject;
   plan.options = &mode->options;
-  plan.seed = (model_setting("COPPICE_SEED", 1) * MODES + (size_t)(mode - modes)) * 1000 + number;
+  plan.seed = (test_setting("COPPICE_SEED", 1) * MODES + (size_t)(mode - modes)) * 1000 + number;
   plan.engine = (coppice_engine)(number % TRIAL_ENGINES);
   plan.keys = keys;
   plan.steps = steps;
@@ -66,7 +66,7 @@ static Plan plan_for(const Mode *mode, size_t number, size_t keys, size_t steps)
 }
 
 static void test_mode(void **state) {
-  uint64_t rounds = model_setting("COPPICE_ROUNDS", 1);
+  uint64_t rounds = test_setting("COPPICE_ROUNDS", 1);
   sqlite3_randomness(0, NULL);
   size_t states = 0;
   for (size_t number = 0; number < TRIAL_ENGINES * rounds; number++) {

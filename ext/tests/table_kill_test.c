@@ -60,7 +60,7 @@ static void killed_writers_lose_nothing_and_block_nobody(void **state) {
   pid_t reader = spawn(variant, shared, false);
   pid_t writers[WRITERS];
   for (int i = 0; i < WRITERS; i++) writers[i] = spawn(variant, shared, true);
-  int64_t kills = (int64_t)scratch_setting("COPPICE_ROUNDS", 20);
+  int64_t kills = (int64_t)test_setting("COPPICE_ROUNDS", 20);
   int surprises = 0;
   for (int64_t i = 0; i < kills && !shared->has_failed; i++) {
     await_progress(shared);

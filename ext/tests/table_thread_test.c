@@ -36,7 +36,7 @@ static void *work(void *context) {
 
 static void threads_see_whole_transactions(void **state) {
   Office office = {.variant = *state,
-                   .transfers_each = (unsigned)scratch_setting("COPPICE_ROUNDS", 80),
+                   .transfers_each = (unsigned)test_setting("COPPICE_ROUNDS", 80),
                    .writers_left = WRITERS};
   bank_create(office.variant);
   pthread_t threads[THREADS];

@@ -135,7 +135,7 @@ static void answers_as_a_native_table(void **state) {
   size_t skipped =
       7 * (size_t)variant->engine[0] + strlen(variant->uri) + strlen(variant->journal_mode);
   while (skipped-- > 0) scratch_random(2);
-  for (uint64_t round = scratch_setting("COPPICE_ROUNDS", 4); round > 0; round--) {
+  for (uint64_t round = test_setting("COPPICE_ROUNDS", 4); round > 0; round--) {
     create_twins(&twins);
     for (int i = 0; i < STATEMENTS_PER_SCHEMA; i++) {
       draw_parameters(&twins);

@@ -123,7 +123,7 @@ static void sql_matches_a_plain_database_in_every_mode(void **state) {
     twins.locking_mode = mode % 2 ? "exclusive" : "normal";
     twins.has_savepoints = strcmp(twins.journal_mode, "off") != 0;
     reopen(&twins);
-    for (uint64_t i = scratch_setting("COPPICE_ROUNDS", 35); i > 0; i--) run_step(&twins);
+    for (uint64_t i = test_setting("COPPICE_ROUNDS", 35); i > 0; i--) run_step(&twins);
     assert_rows(twins.reader, "PRAGMA integrity_check; SELECT coppice_check()", "ok ok");
   }
   scratch_close(twins.vfs);
@@ -176,7 +176,7 @@ static void any_write_and_truncation_reads_back(void **state) {
   sqlite3_file *file;
   assert_int_equal(sqlite3_file_control(db, "main", SQLITE_FCNTL_FILE_POINTER, &file), SQLITE_OK);
   const sqlite3_io_methods *io = file->pMethods;
-  for (uint64_t round = 5 * scratch_setting("COPPICE_ROUNDS", 35); round > 0; round--) {
+  for (uint64_t round = 5 * test_setting("COPPICE_ROUNDS", 35); round > 0; round--) {
     assert_int_equal(io->xLock(file, SQLITE_LOCK_EXCLUSIVE), SQLITE_OK);
     current = committed;
     compare_bytes(file, &current);

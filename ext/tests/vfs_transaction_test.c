@@ -208,7 +208,7 @@ static void killed_writers_lose_no_commit_and_leave_no_part_of_one(void **state)
   scratch_run(db, "CREATE TABLE filler(id INTEGER PRIMARY KEY, bytes)");
   scratch_close(db);
   int64_t count = 0;
-  for (uint64_t round = scratch_setting("COPPICE_ROUNDS", 15); round > 0; round--) {
+  for (uint64_t round = test_setting("COPPICE_ROUNDS", 15); round > 0; round--) {
     int64_t acknowledged = count + run_and_kill_two_writers();
     db = scratch_open(SCRATCH_VFS);
     count = scratch_number(db, "SELECT n FROM t");
