@@ -82,9 +82,4 @@ static inline const CursorFrame *btree_cursor_frame(const BtreeCursor *cursor) {
   return &cursor->frames[cursor->depth - 1];
 }
 
-/* The status of a loop that ran until NOT_FOUND. */
-static inline int ok_at_end(int status) {
-  return status == COPPICE_NOT_FOUND ? COPPICE_OK : status;
-}
-
 #endif

@@ -265,8 +265,11 @@ int segments_reserve_slot(Segments *segments, uint32_t below, uint32_t *slot) {
   pthread_mutex_lock(&segments->mutex);
   *slot = lowest_free_slot(segments);
   if (*slot >= below) return unlock_with(segments, COPPICE_NOT_FOUND);
+  int status = make_room_for_slot(segments, *slot);
   /* No checkpoint needs this ghost, so a move that fails leaves nothing behind for long. */
-  int status = segment_list_add(&segments->set.lists[GHOSTS], (Segment){.slot = *slot});
+  if (status == COPPICE_OK) {
+    status = segment_list_add(&segments->set.lists[GHOSTS], (Segment){.slot = *slot});
+  }
   if (status == COPPICE_OK) segments->slot_taken.data[*slot] = 1;
   return unlock_with(segments, status);
 }

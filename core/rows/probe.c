@@ -50,7 +50,7 @@ static int search_page(Probe *probe, const Block *block) {
   TRY(page_open(lookup->index, probe->descent.wanted, block, &page));
   int status = page_find(&page, lookup->at, lookup->hash, &probe->row);
   probe->descent.answered = status == COPPICE_OK;
-  return status == COPPICE_NOT_FOUND ? COPPICE_OK : status;
+  return ok_at_end(status);
 }
 
 static int search(Probe *probe, Want fed, const Block *block) {

@@ -80,7 +80,7 @@ static int read_index(Gathering *gathering, const TableState *state) {
   engine->cursor_free(cursor);
   table->index_is_damaged = status == COPPICE_CORRUPT;
   table->is_damaged = table->index_is_damaged || table->damaged_rows > 0;
-  return status == COPPICE_CORRUPT || status == COPPICE_NOT_FOUND ? COPPICE_OK : status;
+  return status == COPPICE_CORRUPT ? COPPICE_OK : ok_at_end(status);
 }
 
 /* ---- Versions that precede the base ---- */
@@ -167,7 +167,7 @@ static int offer(Gathering *gathering, const FoundTable *table, Find *find) {
     status = ask_checkpoints(gathering, table->table, find);
   }
   if (status == COPPICE_OK) return finds_offer(&gathering->salvage->finds, table, find);
-  return status == COPPICE_NOT_FOUND ? COPPICE_OK : status;
+  return ok_at_end(status);
 }
 
 static int gather_document(Gathering *gathering, Record *record) {
@@ -226,7 +226,7 @@ static int gather_stream(Gathering *gathering, SegmentKind stream) {
     if (record.kind == RECORD_BLOCK) status = gather_page(gathering, &record);
   }
   sweep_free(sweep);
-  return status == COPPICE_NOT_FOUND ? COPPICE_OK : status;
+  return ok_at_end(status);
 }
 
 static int gather_all(Gathering *gathering) {

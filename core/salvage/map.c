@@ -47,7 +47,7 @@ static int follow_links(Map *map, uint64_t number, bool is_tail) {
   while (segments_find(&map->log->segments, number++, &segment)) {
     Segment next;
     int status = log_read_link(map->log, segment.number, segment.slot, &next);
-    if (status != COPPICE_OK) return status == COPPICE_NOT_FOUND ? COPPICE_OK : status;
+    if (status != COPPICE_OK) return ok_at_end(status);
     if (next.slot >= map->slot_count) break;
     bool is_vacant = !is_taken(map, next.slot);
     if (is_tail ? !is_vacant && map->labels[next.slot] != number

@@ -105,7 +105,7 @@ static int copy_rows(Salvage *salvage, coppice_txn *to, TableCopy *copy) {
     copy->rows++;
     copy->uncertain_rows += find.standing == STANDING_UNCERTAIN;
   }
-  return status == COPPICE_NOT_FOUND ? COPPICE_OK : status;
+  return ok_at_end(status);
 }
 
 static int report_on_table(Salvage *salvage, const TableCopy *copy) {
@@ -176,7 +176,7 @@ static int read_catalog(Salvage *salvage, coppice_txn *to, const FoundTable *cat
       if (table_is_valid(table)) TRY(finds_table(finds, table, &found));
     }
   }
-  return status == COPPICE_NOT_FOUND ? COPPICE_OK : status;
+  return ok_at_end(status);
 }
 
 static int fill_store(void *context, coppice_txn *to) {

@@ -178,7 +178,7 @@ static int read_stream(Reading *reading, SegmentKind stream, const coppice_progr
                                      : read_side_stream_record(reading, &record);
   }
   sweep_free(&reading->sweep);
-  return status == COPPICE_NOT_FOUND ? COPPICE_OK : status;
+  return ok_at_end(status);
 }
 
 /* ---- Where each stream ends ---- */

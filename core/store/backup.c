@@ -53,7 +53,7 @@ static int copy_store(void *context, coppice_txn *to) {
     TRY(copy_table(backup, info.table));
   }
   to->store->writer->now.seq = backup->from->view.commit.seq;
-  return status == COPPICE_NOT_FOUND ? COPPICE_OK : status;
+  return ok_at_end(status);
 }
 
 int coppice_backup(coppice_txn *txn, const char *path, const coppice_progress *progress,

@@ -67,7 +67,7 @@ static int count_rows(Check *check, coppice_table table, bool by_seq, uint64_t *
     if (status == COPPICE_OK) status = coppice_next(&cursor, &row);
   }
   cursor_destroy(&cursor);
-  return status == COPPICE_NOT_FOUND ? COPPICE_OK : status;
+  return ok_at_end(status);
 }
 
 static int compare_with_feed(Check *check, coppice_table table) {

@@ -124,6 +124,29 @@ static int rewrite(Compaction *compaction) {
   return status;
 }
 
+static int fill_free_slots(Compaction *compaction) {
+  for (bool moved = true; moved;) {
+    TRY(shrink_piece(compaction->store, true, &moved));
+    TRY(after_step(compaction));
+  }
+  return COPPICE_OK;
+}
+
+/* The segment in which a stream ends takes a whole slot, unless the file ends there too. So it
+ * changes places with the last, by way of a new slot. A long reader would keep all three. */
+static int put_last(Compaction *compaction, uint64_t stream_end) {
+  Store *store = compaction->store;
+  uint64_t open = log_segment_of(&store->log, stream_end);
+  uint64_t last = 0;
+  int status = shrink_find_segment_above(store, open, &last);
+  if (status != COPPICE_OK || compaction->has_waited) return ok_at_end(status);
+  TRY(shrink_move_segment(store, open, true));
+  TRY(after_step(compaction));
+  TRY(shrink_move_segment(store, last, false));
+  TRY(after_step(compaction));
+  return fill_free_slots(compaction);
+}
+
 static int run_steps(Compaction *compaction) {
   Store *store = compaction->store;
   TRY(flush_tails(compaction));
@@ -132,10 +155,9 @@ static int run_steps(Compaction *compaction) {
   for (size_t i = 0; i < store->checkpoint->table_count; i++) TRY(tidy_table(compaction, i));
   TRY(seal_streams(compaction));
   TRY(rewrite(compaction));
-  for (bool moved = true; moved;) {
-    TRY(shrink_piece(store, true, &moved));
-    TRY(after_step(compaction));
-  }
+  TRY(fill_free_slots(compaction));
+  TRY(put_last(compaction, store->checkpoint->head.resume));
+  TRY(put_last(compaction, store->side.position));
   return space_truncate(store, true);
 }
 

@@ -6,7 +6,7 @@ static int count_by_scan(coppice_cursor *cursor, uint64_t *count) {
   const coppice_row *row = NULL;
   int status = coppice_seek(cursor, COPPICE_FIRST, (coppice_bytes){0}, &row);
   for (*count = 0; status == COPPICE_OK; ++*count) status = coppice_next(cursor, &row);
-  return status == COPPICE_NOT_FOUND ? COPPICE_OK : status;
+  return ok_at_end(status);
 }
 
 static int add_layer(coppice_cursor *cursor, const Layer *layer, uint64_t *count) {

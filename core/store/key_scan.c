@@ -26,7 +26,7 @@ static inline int take_index_row(coppice_cursor *cursor, int status) {
   if (status == COPPICE_OK)
     status = pass_step(&scan->pass, reader->log, cursor->index.root.address);
   scan->has_row[INDEX_SOURCE] = status == COPPICE_OK;
-  if (status != COPPICE_OK) return status == COPPICE_NOT_FOUND ? COPPICE_OK : status;
+  if (status != COPPICE_OK) return ok_at_end(status);
   return row->key_in_document ? cursor_load(cursor, &scan->document, row, true) : COPPICE_OK;
 }
 

@@ -13,7 +13,7 @@ typedef struct Revert {
 
 static int get_if_any(coppice_cursor *cursor, coppice_bytes key, const coppice_row **row) {
   int status = coppice_get(cursor, key, row);
-  return status == COPPICE_NOT_FOUND ? COPPICE_OK : status;
+  return ok_at_end(status);
 }
 
 static int revert_key(Revert *revert, coppice_bytes key) {
@@ -43,7 +43,7 @@ static int revert_keys(Revert *revert, int status, const coppice_row *row) {
   for (; status == COPPICE_OK; status = coppice_next(&revert->scan, &row)) {
     TRY(revert_key(revert, row->key));
   }
-  return status == COPPICE_NOT_FOUND ? COPPICE_OK : status;
+  return ok_at_end(status);
 }
 
 static int revert_all_keys_of(Revert *revert, coppice_txn *source) {

@@ -73,7 +73,7 @@ static int read_file_setting(coppice_txn *txn, SettingId id, int64_t *value) {
   uint64_t stored = 0;
   int status = catalog_get_numbers(txn, CATALOG_SETTING, settings[id].name, &stored, 1);
   *value = status == COPPICE_OK && is_in_range(id, (int64_t)stored) ? (int64_t)stored : values[id];
-  return status == COPPICE_NOT_FOUND ? COPPICE_OK : status;
+  return ok_at_end(status);
 }
 
 int settings_read(coppice_txn *txn, FileSettings *file) {

@@ -68,20 +68,23 @@ static int move_last_segments(Store *store, const SegmentList *movable, bool *mo
   return status;
 }
 
-/* It comes last, since the file need not reach a segment that holds nothing. */
-static int move_empty_commit_segment(Store *store, SegmentList *movable, bool *moved) {
+/* To the lowest free slot, unless that is higher and it may not rise. It is added to `listed`. */
+static int move_one(Store *store, uint64_t number, bool may_rise, SegmentList *listed,
+                    bool *moved) {
   Log *log = &store->log;
-  uint64_t number = log_segment_of(log, store->active.end);
   Segment segment;
   uint32_t slot = 0;
-  if (!is_empty_commit_segment(store, number) || !segments_find(&log->segments, number, &segment)) {
-    return COPPICE_OK;
+  if (!segments_find(&log->segments, number, &segment)) return COPPICE_OK;
+  TRY(segment_list_add(listed, segment));
+  int status = segments_reserve_slot(&log->segments, may_rise ? UINT32_MAX : segment.slot, &slot);
+  if (status == COPPICE_OK && !is_empty_commit_segment(store, number)) {
+    Buffer bytes = {0};
+    status = copy_slot(log, segment.slot, slot, &bytes);
+    buffer_free(&bytes);
   }
-  TRY(segment_list_add(movable, segment));
-  int status = segments_reserve_slot(&log->segments, segment.slot, &slot);
   *moved = status == COPPICE_OK;
   if (*moved) segments_move(&log->segments, number, slot, store->checkpoint->head.number + 1);
-  return status == COPPICE_NOT_FOUND ? COPPICE_OK : status;
+  return ok_at_end(status);
 }
 
 /* The file's table still has the old slots, so another process takes the new ones for free. */
@@ -91,24 +94,54 @@ static void move_back(Store *store, const SegmentList *movable, uint64_t died) {
   }
 }
 
+static int publish_moves(Draft *draft, int status, bool moved, SegmentList *listed) {
+  Store *store = draft->store;
+  if (moved) {
+    uint64_t number = store->checkpoint->head.number + 1;
+    draft->drops_history = true;
+    if (status == COPPICE_OK) status = appender_seek(&store->side, store->side.position);
+    status = draft_publish(draft, status, NULL);
+    if (store->checkpoint->head.number < number) move_back(store, listed, number);
+  } else {
+    draft_abandon(draft);
+  }
+  free(listed->items);
+  return status;
+}
+
 int shrink_piece(Store *store, bool writer_is_idle, bool *moved) {
   *moved = false;
   Draft *draft = NULL;
   TRY(draft_new(store, &draft));
-  draft->drops_history = true;
   SegmentList movable = {0};
   int status = list_movable(store, writer_is_idle, &movable);
   if (status == COPPICE_OK) status = move_last_segments(store, &movable, moved);
-  if (status == COPPICE_OK && !*moved && writer_is_idle) {
-    status = move_empty_commit_segment(store, &movable, moved);
+  /* It comes last, since the file need not reach a segment that holds nothing. */
+  uint64_t open = log_segment_of(&store->log, store->checkpoint->head.resume);
+  if (status == COPPICE_OK && !*moved && writer_is_idle && is_empty_commit_segment(store, open)) {
+    status = move_one(store, open, false, &movable, moved);
   }
-  if (*moved) {
-    uint64_t number = store->checkpoint->head.number + 1;
-    if (status == COPPICE_OK) status = appender_seek(&store->side, store->side.position);
-    status = draft_publish(draft, status, NULL);
-    if (store->checkpoint->head.number < number) move_back(store, &movable, number);
-  } else {
-    draft_abandon(draft);
+  return publish_moves(draft, status, *moved, &movable);
+}
+
+int shrink_move_segment(Store *store, uint64_t number, bool may_rise) {
+  Draft *draft = NULL;
+  TRY(draft_new(store, &draft));
+  SegmentList listed = {0};
+  bool moved = false;
+  int status = move_one(store, number, may_rise, &listed, &moved);
+  return publish_moves(draft, status, moved, &listed);
+}
+
+int shrink_find_segment_above(Store *store, uint64_t number, uint64_t *highest) {
+  Segment segment;
+  SegmentList movable = {0};
+  int status = list_movable(store, true, &movable);
+  if (status == COPPICE_OK) {
+    bool is_above = movable.count > 0 && segments_find(&store->log.segments, number, &segment) &&
+                    movable.items[0].slot > segment.slot;
+    if (is_above) *highest = movable.items[0].number;
+    status = is_above ? COPPICE_OK : COPPICE_NOT_FOUND;
   }
   free(movable.items);
   return status;

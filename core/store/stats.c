@@ -126,5 +126,5 @@ int coppice_stats(coppice_txn *txn, coppice_stat_visitor visit, void *context) {
     txn->reader.pass = NULL;
     TRY(status);
   }
-  return status == COPPICE_NOT_FOUND ? COPPICE_OK : status;
+  return ok_at_end(status);
 }

@@ -179,5 +179,5 @@ int tail_replay(Tail *tail, Log *log, uint64_t until) {
   while (status == COPPICE_OK && replay.scanner.position < until) status = replay_record(&replay);
   cancel_from(tail, replay.first_pending);
   scanner_free(&replay.scanner);
-  return status == COPPICE_NOT_FOUND ? COPPICE_OK : status;
+  return ok_at_end(status);
 }

@@ -26,7 +26,7 @@ static int try_scan(Model *model, const Slice *key, Direction direction) {
     status = engine->step(cursor, &row);
   }
   engine->cursor_free(cursor);
-  return status == COPPICE_NOT_FOUND ? COPPICE_OK : status;
+  return ok_at_end(status);
 }
 
 /* Changes are undone, whatever their result. */

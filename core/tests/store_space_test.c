@@ -135,6 +135,22 @@ static void compacting_comes_close_to_a_fresh_load(void **state) {
   }
 }
 
+/* Free slots early in the file draw the streams' last segments, which are mostly empty. */
+static void compacting_leaves_no_slot_half_used(void **state) {
+  (void)state;
+  set_process("threads", 0);
+  for (int engine = 0; engine < ENGINES; engine++) {
+    coppice_db *db = open_store("store", COPPICE_OPEN_CREATE, 0);
+    coppice_table table = add_table(db, (coppice_engine)engine);
+    for (int round = 0; round < 6; round++) {
+      overwrite(db, table, 1000, 1000, 20 + 7 * round, 100);
+      compact_store(db);
+      assert_in_range(scratch_file_bytes("store") - store_stat(db, "live_bytes"), 0, 32 * KB);
+    }
+    close_and_remove(db, "store");
+  }
+}
+
 static void only_an_open_reader_holds_space_back(void **state) {
   (void)state;
   assert_ok(coppice_close(open_store("store", COPPICE_OPEN_CREATE, SMALL_SEGMENT)));
@@ -245,6 +261,7 @@ int main(void) {
                                      store_test(compaction_keeps_up_with_one_row_commits),
                                      store_test(short_lived_programs_get_compaction_done),
                                      store_test(compacting_comes_close_to_a_fresh_load),
+                                     store_test(compacting_leaves_no_slot_half_used),
                                      store_test(only_an_open_reader_holds_space_back),
                                      store_test(paused_compaction_resumes),
                                      store_test(a_queue_does_not_pass_its_deleted_rows_again),

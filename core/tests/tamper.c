@@ -16,7 +16,7 @@ static int list_records(Tampering *tampering, SegmentKind stream) {
     tampering->count += status == COPPICE_OK;
   }
   sweep_free(&sweep);
-  return status == COPPICE_NOT_FOUND ? COPPICE_OK : status;
+  return ok_at_end(status);
 }
 
 int tamper_open(Tampering *tampering, const char *path) {

@@ -204,7 +204,7 @@ static int scan(coppice_cursor *cursor, bool by_feed, size_t table, Rows *rows) 
   for (; status == COPPICE_OK; status = coppice_next(cursor, &row)) {
     TRY(note(cursor, row, table, rows));
   }
-  return status == COPPICE_NOT_FOUND ? COPPICE_OK : status;
+  return ok_at_end(status);
 }
 
 static int read_rows(const Session *session, coppice_txn *txn, Verb route, Rows *rows) {

@@ -29,6 +29,11 @@ typedef struct SavedError {
 void error_save(SavedError *saved, int status);
 int error_restore(const SavedError *saved);
 
+/* The status of a loop or search for which NOT_FOUND is no failure. */
+static inline int ok_at_end(int status) {
+  return status == COPPICE_NOT_FOUND ? COPPICE_OK : status;
+}
+
 static inline int first_error(int earlier, int later) {
   return earlier != COPPICE_OK ? earlier : later;
 }
