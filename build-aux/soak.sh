@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Runs the tests with one new seed after another, for some minutes or until one fails.
-# Further arguments go to make; without any, it ends with over 100,000 simulated crashes.
+# Further arguments go to make; without any, it ends with over 100,000 simulated crashes,
+# and fails every call of some short workloads in turn.
 # COPPICE_ROUNDS in the environment makes each run longer.
 set -euo pipefail
 source build-aux/common.sh
@@ -30,4 +31,5 @@ if (($# == 0)); then
   for test in core/tests/power_cut_test ext/tests/sql_faults_test; do
     COPPICE_ROUNDS=${COPPICE_ROUNDS:-20} "build/$test" 2>&1
   done | awk '{ print } /crash states$/ { all += $1 } END { print all, "crash states in all" }'
+  for test in core/tests/failed_calls_test ext/tests/sql_faults_test; do "build/$test" every; done
 fi

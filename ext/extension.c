@@ -23,7 +23,7 @@ int sqlite3_coppice_auto_init(sqlite3 *db, char **error, const sqlite3_api_routi
   RETURN_IF_FAILED(vfs_register());
   RETURN_IF_FAILED(functions_register(db));
   RETURN_IF_FAILED(module_register(db));
-  return host_register(db);
+  return host_register(db, functions_check);
 }
 
 int sqlite3_coppice_init(sqlite3 *db, char **error, const sqlite3_api_routines *api) {

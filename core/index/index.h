@@ -10,8 +10,8 @@
 #ifndef COPPICE_INDEX_INDEX_H
 #define COPPICE_INDEX_INDEX_H
 
-#include "log/cache.h"
 #include "util/buffer.h"
+#include "util/cache.h"
 #include "util/extent.h"
 #include "util/key_order.h"
 #include "util/window.h"

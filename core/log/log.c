@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 
-#include "log/cache.h"
+#include "util/cache.h"
 #include "util/hash.h"
 
 /* Extents up to this size are cheap to try. */

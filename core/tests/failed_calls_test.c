@@ -1,5 +1,6 @@
 /* Fails the Nth call of each kind, through coppice.h. Each plan tries an even spread of N that
- * depends on the seed; COPPICE_ROUNDS makes it denser, up to every N. */
+ * depends on the seed; COPPICE_ROUNDS makes it denser. With the argument `every`, it tries every N
+ * in shorter workloads. */
 #include "tests/trial.h"
 
 static size_t fail_plans(SimCall call, SimFault fault, unsigned threads) {
@@ -34,6 +35,17 @@ static void test_failures_beside_background_work(void **state) {
   assert_true(fail_plans(SIM_WRITE, FAULT_FOR_GOOD, 2) > 0);
 }
 
+static void test_every_call(void **state) {
+  (void)state;
+  size_t runs = 0;
+  for (size_t number = 0; number < STORE_PLANS; number++) {
+    Plan plan = store_plan(number, 60, 5);
+    runs += trial_every_fault(&plan);
+  }
+  print_message("%zu failed calls\n", runs);
+  assert_true(runs > 1000);
+}
+
 #define failing(name, call)                                      \
   {                                                              \
     "test_failing_" name, test_failing, NULL, NULL, &(SimCall) { \
@@ -41,7 +53,9 @@ static void test_failures_beside_background_work(void **state) {
     }                                                            \
   }
 
-int main(void) {
+int main(int argc, char **argv) {
+  const struct CMUnitTest every[] = {cmocka_unit_test(test_every_call)};
+  if (argc > 1 && strcmp(argv[1], "every") == 0) return cmocka_run_group_tests(every, NULL, NULL);
   const struct CMUnitTest tests[] = {
       failing("allocations", SIM_ALLOCATE),
       failing("reads", SIM_READ),

@@ -32,6 +32,10 @@ typedef enum SimFault {
   FAULT_FULL_DISK /* from that write on, no file can grow */
 } SimFault;
 
+static inline SimFault sim_last_fault(SimCall call) {
+  return call == SIM_WRITE ? FAULT_FULL_DISK : FAULT_FOR_GOOD;
+}
+
 typedef struct SimControls {
   /* Files opened under different numbers look unrelated, as they do to two processes. */
   unsigned process;

@@ -102,6 +102,9 @@ size_t trial_crashes(const Plan *plan, unsigned one_in);
  * those runs reported an error. */
 size_t trial_faults(const Plan *plan, SimCall call, SimFault fault, size_t runs_max);
 
+/* Fails every call of every kind in turn, in each way. Returns the number of runs. */
+size_t trial_every_fault(const Plan *plan);
+
 /* Runs the plan with short transfers and interruptions, and returns the disk and its last state. */
 SimDisk *trial_run(const Plan *plan, State *last);
 

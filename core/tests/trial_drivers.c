@@ -180,3 +180,15 @@ size_t trial_faults(const Plan *plan, SimCall call, SimFault fault, size_t runs_
   }
   return reported;
 }
+
+size_t trial_every_fault(const Plan *plan) {
+  size_t runs = 0;
+  for (SimCall call = 0; call < SIM_CALL_KINDS; call++) {
+    uint64_t count = count_calls(plan, call);
+    for (SimFault fault = 0; fault <= sim_last_fault(call); fault++) {
+      for (uint64_t nth = 1; nth <= count; nth++) (void)run_with_fault(plan, call, nth, fault);
+      runs += count;
+    }
+  }
+  return runs;
+}

@@ -9,7 +9,6 @@
  */
 #include <string.h>
 
-#include "functions/functions.h"
 #include "host/link_parts.h"
 
 #define JOB_POINTER "coppice_job"
@@ -146,7 +145,8 @@ static int anchor_integrity(sqlite3_vtab *vtab, const char *schema, const char *
                             char **problems) {
   (void)name, (void)flags;
   char *error = NULL;
-  int code = functions_check(((LinkedVtab *)vtab)->link->db, schema, problems, &error);
+  sqlite3 *db = ((LinkedVtab *)vtab)->link->db;
+  int code = connection_check_of(db)(db, schema, problems, &error);
   if (code == SQLITE_OK || !error) return code;
   *problems = error;
   return SQLITE_OK;
@@ -179,8 +179,8 @@ static const struct {
                    },
                    anchor_integrity};
 
-int host_register(sqlite3 *db) {
-  void *connection = connection_add(db);
+int host_register(sqlite3 *db, HostCheck check) {
+  void *connection = connection_add(db, check);
   if (!connection) return SQLITE_NOMEM;
   return sqlite3_create_module_v2(db, HOST_ANCHOR, &anchor_module.base, connection,
                                   connection_remove);

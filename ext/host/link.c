@@ -7,6 +7,7 @@
 typedef struct Connection {
   struct Connection *next;
   sqlite3 *db;
+  HostCheck check;
   Link *links; /* guarded by the connection's own mutex */
 } Connection;
 
@@ -38,11 +39,15 @@ bool host_is_registered(sqlite3 *db) {
   return find_connection(db) != NULL;
 }
 
-void *connection_add(sqlite3 *db) {
+HostCheck connection_check_of(sqlite3 *db) {
+  return find_connection(db)->check;
+}
+
+void *connection_add(sqlite3 *db, HostCheck check) {
   Connection *connection = sqlite3_malloc(sizeof *connection);
   if (!connection) return NULL;
   lock_connections();
-  *connection = (Connection){.next = connections, .db = db};
+  *connection = (Connection){.next = connections, .db = db, .check = check};
   connections = connection;
   unlock_connections();
   return connection;

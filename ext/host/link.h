@@ -15,7 +15,9 @@
 
 /* Whether host_register was called on this connection, which must happen only once. */
 bool host_is_registered(sqlite3 *db);
-int host_register(sqlite3 *db);
+/* `check` serves PRAGMA integrity_check. */
+typedef int (*HostCheck)(sqlite3 *db, const char *schema, char **problems, char **error);
+int host_register(sqlite3 *db, HostCheck check);
 
 /* Takes a reference. It touches no file. */
 int link_acquire(sqlite3 *db, const char *schema, Link **link, char **error);

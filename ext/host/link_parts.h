@@ -49,13 +49,14 @@ struct Link {
   sqlite3_int64 wal_bytes; /* of the host, when last seen */
 };
 
-enum { SYNCHRONOUS_OFF = 0, SYNCHRONOUS_NORMAL = 1, SYNCHRONOUS_FULL = 2 };
+enum { SYNCHRONOUS_OFF = 0, SYNCHRONOUS_FULL = 2 };
 
 /* link.c */
 
 /* The connection's record, to be freed by the destructor of the module that takes it. */
-void *connection_add(sqlite3 *db);
+void *connection_add(sqlite3 *db, HostCheck check);
 void connection_remove(void *connection);
+HostCheck connection_check_of(sqlite3 *db);
 /* What identifies a schema under any of its names; NULL if there is none. */
 sqlite3_file *link_file_of(sqlite3 *db, const char *schema);
 /* Whether the schema is still the database that the link was made for. */

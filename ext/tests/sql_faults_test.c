@@ -1,6 +1,6 @@
 /* Power cuts and failing calls through SQL, with the host database on the simulated disk too.
- * COPPICE_ROUNDS repeats the cuts with more seeds, and fails more of the calls. An argument
- * picks the modes, as a pattern for their names. */
+ * COPPICE_ROUNDS repeats the cuts with more seeds, and fails more of the calls. The
+ * argument `every` fails every call of a short workload; any other picks tests by a pattern. */
 #include <sqlite3.h>
 
 #include "coppice_sqlite.h"
@@ -79,8 +79,7 @@ static void test_mode(void **state) {
   size_t reported = 0;
   for (SimCall call = 0; call < SIM_CALL_KINDS; call++) {
     Plan plan = plan_for(*state, call, 60, 10);
-    SimFault last = call == SIM_WRITE ? FAULT_FULL_DISK : FAULT_FOR_GOOD;
-    for (SimFault fault = 0; fault <= last; fault++) {
+    for (SimFault fault = 0; fault <= sim_last_fault(call); fault++) {
       reported += trial_faults(&plan, call, fault, 3 * rounds);
     }
   }
@@ -96,13 +95,26 @@ static void test_first_commits_fail(void **state) {
   assert_true(trial_faults(&plan, SIM_WRITE, FAULT_FOR_GOOD, SIZE_MAX) > 10);
 }
 
+static void test_every_call(void **state) {
+  (void)state;
+  size_t runs = 0;
+  for (size_t i = 0; i < MODES; i++) {
+    Plan plan = plan_for(&modes[i], i, 40, 4);
+    runs += trial_every_fault(&plan);
+  }
+  print_message("%zu failed calls\n", runs);
+  assert_true(runs > 1000);
+}
+
 int main(int argc, char **argv) {
-  if (argc > 1) cmocka_set_test_filter(argv[1]);
   if (sim_vfs_register() || sqlite3_auto_extension((void (*)(void))sqlite3_coppice_auto_init)) {
     return 1;
   }
   sqlite3 *first; /* the first connection brings the Coppice VFS */
   if (sqlite3_open(":memory:", &first) || sqlite3_close(first)) return 1;
+  const struct CMUnitTest every[] = {cmocka_unit_test(test_every_call)};
+  if (argc > 1 && strcmp(argv[1], "every") == 0) return cmocka_run_group_tests(every, NULL, NULL);
+  if (argc > 1) cmocka_set_test_filter(argv[1]);
   struct CMUnitTest tests[MODES + 1] = {[MODES] = cmocka_unit_test(test_first_commits_fail)};
   for (size_t i = 0; i < MODES; i++) {
     tests[i] = (struct CMUnitTest){modes[i].name, test_mode, NULL, NULL, &modes[i]};

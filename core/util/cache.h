@@ -1,7 +1,7 @@
 /* The block cache: one per process, shared by all stores, safe from any thread. Addresses are
  * never reused, so an entry is never out of date. Index blocks outlast data blocks. */
-#ifndef COPPICE_LOG_CACHE_H
-#define COPPICE_LOG_CACHE_H
+#ifndef COPPICE_UTIL_CACHE_H
+#define COPPICE_UTIL_CACHE_H
 
 #include "util/bytes.h"
 

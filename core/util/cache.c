@@ -7,7 +7,7 @@
  * 3. The budget is common to all shards, so a large block fits whichever shard it falls in.
  * 4. No other lock is taken while a shard's is held, except around a fork.
  */
-#include "log/cache.h"
+#include "util/cache.h"
 
 #include <pthread.h>
 #include <stdatomic.h>
