@@ -193,6 +193,17 @@ static int status_of(int rc) {
   }
 }
 
+/* SQLite 3.40.1, with no extension loaded, keeps a zeroed first page after a database's first
+ * commit fails. It trusts that page again if another connection commits a file of the same size. */
+static void forget_failed_first_commit(sqlite3 *db) {
+  sqlite3_file *file;
+  sqlite3_int64 size;
+  assert_int_equal(sqlite3_file_control(db, "main", SQLITE_FCNTL_FILE_POINTER, &file), SQLITE_OK);
+  if (file->pMethods->xFileSize(file, &size) == SQLITE_OK && size == 0) {
+    sqlite3_db_release_memory(db);
+  }
+}
+
 int sql_subject(Client *client, Action action) {
   client->message[0] = '\0';
   int rc = act(client, action);
@@ -203,6 +214,7 @@ int sql_subject(Client *client, Action action) {
   bool ends = action.verb == DO_END || (action.verb == DO_BEGIN_READ && rc != SQLITE_OK);
   if (ends && !sqlite3_get_autocommit(db)) (void)run(db, "ROLLBACK");
   if (ends) assert_true(sqlite3_get_autocommit(db));
+  if (ends && client->plan->readers_block) forget_failed_first_commit(db);
   if (action.verb == DO_CLOSE || (action.verb == DO_OPEN && rc != SQLITE_OK)) {
     assert_int_equal(sqlite3_close(db), SQLITE_OK);
     client->handle = NULL;
