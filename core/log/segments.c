@@ -261,6 +261,14 @@ void segments_reclaim(Segments *segments,
   pthread_mutex_unlock(&segments->mutex);
 }
 
+size_t segments_count_free_below(Segments *segments, uint32_t slot) {
+  pthread_mutex_lock(&segments->mutex);
+  size_t count = 0;
+  for (size_t i = segments->free_from; i < slot; i++) count += !is_taken(segments, i);
+  pthread_mutex_unlock(&segments->mutex);
+  return count;
+}
+
 int segments_reserve_slot(Segments *segments, uint32_t below, uint32_t *slot) {
   pthread_mutex_lock(&segments->mutex);
   *slot = lowest_free_slot(segments);

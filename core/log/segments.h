@@ -72,6 +72,7 @@ void segments_reclaim(Segments *segments,
                       bool (*is_needed)(void *context, SegmentKind kind, const Segment *segment),
                       void *context);
 
+size_t segments_count_free_below(Segments *segments, uint32_t slot);
 /* Takes the lowest free slot, as a ghost, if it is below `below`; else NOT_FOUND. */
 int segments_reserve_slot(Segments *segments, uint32_t below, uint32_t *slot);
 /* Moves a segment to a reserved slot. The ghost takes the old one, until checkpoint `died`. */

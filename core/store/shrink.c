@@ -4,7 +4,7 @@
 #include "store/settings.h"
 #include "store/space.h"
 
-enum { PIECE_SEGMENTS = 256, TOLERATED_FREE_BYTES = 16 << 20 };
+enum { PIECE_SEGMENTS = 256, TOLERATED_FREE_BYTES = 16 << 20, MIN_GAIN_IN_CHECKPOINTS = 4 };
 
 static int by_slot_falling(const void *left, const void *right) {
   uint32_t a = ((const Segment *)left)->slot;
@@ -43,6 +43,16 @@ static int copy_slot(Log *log, uint32_t from, uint32_t to, Buffer *bytes) {
   TRY(buffer_resize(bytes, log->header.identity.segment_bytes));
   TRY(log_read_file(log, log_slot_offset(log, from), bytes->data, bytes->size, &bytes->size));
   return log_write_file(log, log_slot_offset(log, to), buffer_slice(bytes));
+}
+
+/* A large file's checkpoint fills segments of its own: it takes new slots and frees those of the
+ * last one. Moving segments for no more gain than that would never end. */
+static bool is_worth_a_checkpoint(Store *store, const SegmentList *movable) {
+  if (movable->count == 0) return false;
+  const Checkpoint *last = store->checkpoint;
+  size_t free_slots = segments_count_free_below(&store->log.segments, movable->items[0].slot);
+  return free_slots * store->log.payload_bytes >=
+         MIN_GAIN_IN_CHECKPOINTS * (last->side_end - last->head.address);
 }
 
 /* The segments keep their order, so scans stay sequential and a half-full one stays last. */
@@ -115,7 +125,9 @@ int shrink_piece(Store *store, bool writer_is_idle, bool *moved) {
   TRY(draft_new(store, &draft));
   SegmentList movable = {0};
   int status = list_movable(store, writer_is_idle, &movable);
-  if (status == COPPICE_OK) status = move_last_segments(store, &movable, moved);
+  if (status == COPPICE_OK && is_worth_a_checkpoint(store, &movable)) {
+    status = move_last_segments(store, &movable, moved);
+  }
   /* It comes last, since the file need not reach a segment that holds nothing. */
   uint64_t open = log_segment_of(&store->log, store->checkpoint->head.resume);
   if (status == COPPICE_OK && !*moved && writer_is_idle && is_empty_commit_segment(store, open)) {

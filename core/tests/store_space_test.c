@@ -1,6 +1,9 @@
 /* The file stays small and reads stay cheap. Cost is counted in bytes read, never timed. */
+#include <errno.h>
+#include <stdatomic.h>
 #include <stdio.h>
 
+#include "os/calls.h"
 #include "tests/store_fixture.h"
 
 enum { KB = 1 << 10, MB = 1 << 20, SMALL_SEGMENT = 16 * KB, ENGINES = 3 };
@@ -151,6 +154,47 @@ static void compacting_leaves_no_slot_half_used(void **state) {
   }
 }
 
+static atomic_int flushes_left;
+
+static int flush_while_allowed(int descriptor) {
+  (void)descriptor;
+  errno = EIO;
+  return flushes_left-- > 0 ? 0 : -1;
+}
+
+/* With these segments a checkpoint fills several, as it does in a default file of 20 GB. The
+ * limit on flushes turns endless work into an error. */
+static void shrinking_does_not_chase_its_own_checkpoints(void **state) {
+  (void)state;
+  static OsCalls calls;
+  calls = os_system_calls;
+  calls.flush = flush_while_allowed;
+  os_calls = &calls;
+  set_process("buffer_kb", 256);
+  for (int run = 0; run < 6; run++) {
+    flushes_left = 2000;
+    set_process("threads", run == 0);
+    coppice_db *db = open_store("store", COPPICE_OPEN_CREATE, 4 * KB);
+    coppice_table dropped = add_table(db, COPPICE_HBTRIE);
+    fill(db, dropped, 12000, 1, 1000);
+    coppice_table table = add_table(db, COPPICE_HBTRIE);
+    fill(db, table, 6000, 1, 1000);
+    coppice_txn *txn = begin_write(db);
+    assert_ok(coppice_drop_table(txn, dropped));
+    commit_and_end(txn);
+    if (run >= 2) compact_store(db);
+    if (run >= 3) set_in_file(db, "history_seconds", 1000);
+    for (int i = 2; i < run; i++) {
+      overwrite(db, table, 6000, 1000, 1, 100);
+      compact_store(db);
+    }
+    assert_ok(coppice_close(db));
+    assert_in_range(scratch_file_bytes("store"), 6 * MB, 9 * MB);
+    close_and_remove(open_store("store", 0, 0), "store");
+  }
+  os_calls = &os_system_calls;
+}
+
 static void only_an_open_reader_holds_space_back(void **state) {
   (void)state;
   assert_ok(coppice_close(open_store("store", COPPICE_OPEN_CREATE, SMALL_SEGMENT)));
@@ -262,6 +306,7 @@ int main(void) {
                                      store_test(short_lived_programs_get_compaction_done),
                                      store_test(compacting_comes_close_to_a_fresh_load),
                                      store_test(compacting_leaves_no_slot_half_used),
+                                     store_test(shrinking_does_not_chase_its_own_checkpoints),
                                      store_test(only_an_open_reader_holds_space_back),
                                      store_test(paused_compaction_resumes),
                                      store_test(a_queue_does_not_pass_its_deleted_rows_again),
