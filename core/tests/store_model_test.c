@@ -201,7 +201,7 @@ static void use_snapshot(Run *run) {
   if (pick(run, 2)) return;
   coppice_txn *txn = begin(run, run->db, COPPICE_BEGIN_WRITE);
   assert_ok((*position ? coppice_drop_snapshot : coppice_create_snapshot)(txn, name));
-  *position = *position ? 0 : run->count - 1;
+  *position = *position ? 0 : run->count; /* the state that is committed next, so never 0 */
   state = *latest(run);
   commit(run, txn, &state);
 }
