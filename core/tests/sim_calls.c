@@ -1,6 +1,6 @@
 /* The table of OS calls over the simulated disk, and the failures that it injects. */
 #include <errno.h>
-#include <sched.h>
+#include <stdatomic.h>
 #include <stdlib.h>
 
 #include "tests/sim_parts.h"
@@ -31,6 +31,7 @@ typedef struct Machine {
   SimCall failing_call;
   uint64_t failing_at; /* 0: never */
   SimFault fault;
+  atomic_bool has_threads;
 } Machine;
 
 const char *const sim_call_names[SIM_CALL_KINDS] = {"allocation", "read",         "write",
@@ -286,6 +287,7 @@ static int get_lock(int descriptor, struct flock *range) {
 
 static int start_thread(pthread_t *thread, void *(*run)(void *), void *argument) {
   if (leave(enter(SIM_THREAD), 0) < 0) return EAGAIN;
+  machine.has_threads = true;
   return os_system_calls.start_thread(thread, run, argument);
 }
 
@@ -296,9 +298,11 @@ static uint64_t pass_time(uint64_t microseconds) {
   return now_us;
 }
 
+/* A real thread needs real time, or a wait for it runs out while it has no core. */
 static void sleep_us(uint64_t microseconds) {
+  enum { SPEEDUP = 8 };
   (void)pass_time(microseconds);
-  (void)sched_yield();
+  if (machine.has_threads) os_system_calls.sleep_us(microseconds / SPEEDUP);
 }
 
 static uint64_t clock_us(clockid_t clock) {
