@@ -69,6 +69,21 @@ static int remove_file(const char *path, const struct stat *status, int type, st
   return remove(path);
 }
 
+static int read_file(const char *path, const struct stat *status, int type, struct FTW *walk) {
+  (void)status, (void)walk;
+  static char bytes[1 << 20];
+  if (type != FTW_F) return 0;
+  int descriptor = open(path, O_RDONLY);
+  if (descriptor < 0) return -1;
+  while (read(descriptor, bytes, sizeof bytes) > 0) continue;
+  return close(descriptor);
+}
+
+/* Some kernels drop a file's pages when it lies idle, as it does during the others' turns. */
+static void warm_files(const char *folder) {
+  if (nftw(folder, read_file, OPEN_FOLDERS, FTW_PHYS)) die("%s: %s", folder, strerror(errno));
+}
+
 /* So that no turn pays for the writes of the one before. */
 static void flush_disk(const char *folder) {
   int descriptor = open(folder, O_RDONLY | O_DIRECTORY);
@@ -124,6 +139,7 @@ static void take_turn(Run *run, Entrant *entrant, const Phase *phase) {
   double *metrics = run->outcome->sample.metrics;
   for (Metric metric = 0; metric < METRIC_COUNT; metric++) metrics[metric] = NAN;
   flush_disk(entrant->folder);
+  if (!run->experiment->direct_io) warm_files(entrant->folder);
   fprintf(stderr, " %s", entrant->contender->name);
   fflush(stdout);
   malloc_trim(0); /* or the child would reuse our free memory unseen */
