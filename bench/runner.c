@@ -75,6 +75,8 @@ static int read_file(const char *path, const struct stat *status, int type, stru
   if (type != FTW_F) return 0;
   int descriptor = open(path, O_RDONLY);
   if (descriptor < 0) return -1;
+  /* Read-ahead would cache it in large pieces, and a small write then dirties a whole piece. */
+  posix_fadvise(descriptor, 0, 0, POSIX_FADV_RANDOM);
   while (read(descriptor, bytes, sizeof bytes) > 0) continue;
   return close(descriptor);
 }
@@ -159,15 +161,25 @@ static void take_turn(Run *run, Entrant *entrant, const Phase *phase) {
   results_add(run->results, which, run->outcome->sample);
 }
 
+/* So that nobody is always first, or always follows a turn that leaves the kernel busy. */
+static void shuffle_entrants(Run *run) {
+  uint64_t random = scatter(~run->turns_of_each);
+  for (uint32_t left = (uint32_t)run->entrant_count; left > 1; left--) {
+    Entrant *drawn = &run->entrants[random_below(&random, left)];
+    Entrant last = run->entrants[left - 1];
+    run->entrants[left - 1] = *drawn;
+    *drawn = last;
+  }
+}
+
 static void run_phase(Run *run, const Phase *phase) {
   uint32_t repeats = phase->traits & REPEATS ? run->options->repeats : 1;
   for (uint32_t repeat = 0; repeat < repeats && !interrupted; repeat++) {
     double start = now_seconds();
     fprintf(stderr, "  %-10s", phase->name);
-    /* Nobody is always first. */
-    for (size_t i = 0; i < run->entrant_count; i++) {
-      take_turn(run, &run->entrants[(i + run->turns_of_each) % run->entrant_count], phase);
-    }
+    /* The first turns set the order of the figures, and so the chart's baseline. */
+    if (run->turns_of_each > 0) shuffle_entrants(run);
+    for (size_t i = 0; i < run->entrant_count; i++) take_turn(run, &run->entrants[i], phase);
     run->turns_of_each++;
     fprintf(stderr, " (%.0f s)\n", now_seconds() - start);
   }
