@@ -104,7 +104,7 @@ COPPICE_API int coppice_open(const char *path, const coppice_open_options *optio
  * whatever the result: an error only says that upkeep failed. Accepts NULL. */
 COPPICE_API int coppice_close(coppice_db *db);
 
-/* Lets this handle's later transactions read the file's first `bytes` through a mapping, which is
+/* Lets this handle's later transactions read about `bytes` of the file through a mapping, which is
  * faster; 0, the default, forbids it. With a mapping, a read error of the disk kills the process
  * with SIGBUS, as it does with SQLite's mmap_size. */
 COPPICE_API void coppice_allow_mapping(coppice_db *db, uint64_t bytes);

@@ -44,8 +44,7 @@ int pass_check(Pass *pass, Log *log, uint64_t address) {
  * enough to get in. */
 static bool is_worth_caching(LogReader *reader, BlockUse use, size_t size) {
   if (use == USE_ONCE || reader->uncached) return false;
-  return use == USE_INDEX || !cache_is_full(size) ||
-         ++reader->data_misses % MISSES_PER_ADMISSION == 0;
+  return cache_has_room(size, class_of(use)) || ++reader->misses % MISSES_PER_ADMISSION == 0;
 }
 
 static int decode_block(LogReader *reader, Slice raw, Extent extent, BlockUse use, Block **block) {
@@ -85,8 +84,7 @@ static const uint8_t *mapped_bytes_of(LogReader *reader, Extent extent) {
     return NULL;
   }
   uint64_t offset = log_file_offset(log, segment.slot, extent.address);
-  if (offset + extent.size > reader->mapped_bytes) return NULL;
-  const uint8_t *bytes = os_mapped(log->file, offset, (size_t)extent.size);
+  const uint8_t *bytes = os_mapped(log->file, offset, (size_t)extent.size, reader->mapped_bytes);
   if (bytes) atomic_fetch_add_explicit(&log->bytes_read, extent.size, memory_order_relaxed);
   return bytes;
 }

@@ -19,7 +19,7 @@ typedef struct LogReader {
   bool uncached;         /* always go to the file */
   uint64_t mapped_bytes; /* of the file; only for a thread that has pinned what it reads */
   Pass *pass;            /* counts the blocks that are read; or NULL */
-  unsigned data_misses;
+  unsigned misses;
   Buffer raw;
 } LogReader;
 

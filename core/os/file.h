@@ -19,7 +19,8 @@ struct OsFile {
   size_t mapping_bytes;
 
   _Atomic(uint8_t *) contents; /* see mapped.c */
-  _Atomic uint8_t *window_reads;
+  _Atomic uint8_t *window_states;
+  atomic_size_t mapped_windows;
   atomic_bool tried_mapping;
   _Atomic uint64_t known_bytes;
 

@@ -6,29 +6,36 @@
 /* The mapping takes address space only, so it is made once, as large as anyone may want. */
 #define MAPPED_BYTES ((size_t)1 << (sizeof(size_t) > 4 ? 36 : 28))
 
-/* A page fault maps a window of pages and can cost a dozen reads, so a first visit does without. */
-enum { WINDOW_BYTES = 64 << 10, COUNTED_WINDOWS = 1 << 16, READS_BEFORE_MAPPING = 1 };
+/* A page fault maps a window of pages and can cost a dozen reads, so a first visit does without.
+ * The allowance goes to the windows that are first to get a second: in a large file, the index. */
+enum { WINDOW_BYTES = 64 << 10 };
+typedef enum WindowState { WINDOW_UNREAD, WINDOW_READ, WINDOW_MAPPED } WindowState;
 
 static const uint8_t *contents_of(OsFile *file) {
   if (!file->contents && !atomic_exchange(&file->tried_mapping, true)) {
-    file->window_reads = memory_zeroed(COUNTED_WINDOWS, 1);
-    if (file->window_reads) file->contents = os_calls->map(file->descriptor, MAPPED_BYTES);
+    file->window_states = memory_zeroed(MAPPED_BYTES / WINDOW_BYTES, 1);
+    if (file->window_states) file->contents = os_calls->map(file->descriptor, MAPPED_BYTES);
   }
   return file->contents;
 }
 
-static bool is_read_often(OsFile *file, uint64_t offset) {
-  _Atomic uint8_t *counter = &file->window_reads[offset / WINDOW_BYTES % COUNTED_WINDOWS];
-  uint8_t reads = atomic_load_explicit(counter, memory_order_relaxed);
-  if (reads >= READS_BEFORE_MAPPING) return true;
-  atomic_store_explicit(counter, (uint8_t)(reads + 1), memory_order_relaxed);
-  return false;
+static bool visit_window(OsFile *file, uint64_t offset, uint64_t allowed_bytes) {
+  _Atomic uint8_t *state = &file->window_states[offset / WINDOW_BYTES];
+  uint8_t seen = atomic_load_explicit(state, memory_order_relaxed);
+  if (seen == WINDOW_MAPPED) return true;
+  if (seen == WINDOW_UNREAD) {
+    atomic_compare_exchange_strong(state, &seen, WINDOW_READ);
+    return false;
+  }
+  if ((uint64_t)file->mapped_windows * WINDOW_BYTES >= allowed_bytes) return false;
+  if (atomic_exchange(state, WINDOW_MAPPED) != WINDOW_MAPPED) file->mapped_windows++;
+  return true;
 }
 
-const uint8_t *os_mapped(OsFile *file, uint64_t offset, size_t size) {
-  if (offset + size > MAPPED_BYTES || direct_file_of(file)) return NULL;
+const uint8_t *os_mapped(OsFile *file, uint64_t offset, size_t size, uint64_t allowed_bytes) {
+  if (offset + size >= MAPPED_BYTES || direct_file_of(file)) return NULL;
   const uint8_t *contents = contents_of(file);
-  if (!contents || !is_read_often(file, offset)) return NULL;
+  if (!contents || !visit_window(file, offset, allowed_bytes)) return NULL;
   /* Touching a page past the end of the file raises SIGBUS. */
   if (offset + size > file->known_bytes) {
     uint64_t file_bytes = 0;
@@ -39,6 +46,6 @@ const uint8_t *os_mapped(OsFile *file, uint64_t offset, size_t size) {
 }
 
 void unmap_contents(OsFile *file) {
-  free((void *)file->window_reads);
+  free((void *)file->window_states);
   if (file->contents) os_calls->unmap(file->contents, MAPPED_BYTES);
 }

@@ -44,8 +44,8 @@ int os_truncate(OsFile *file, uint64_t size);
 
 /* These bytes in a mapping of the file, or NULL if they are to be read. No process may cut these
  * bytes off the file, and a read error of the disk raises SIGBUS: so only where the application
- * allows it. */
-const uint8_t *os_mapped(OsFile *file, uint64_t offset, size_t size);
+ * allows it. About `allowed_bytes` of the file are ever given out this way. */
+const uint8_t *os_mapped(OsFile *file, uint64_t offset, size_t size, uint64_t allowed_bytes);
 
 /* Whether the process's files bypass the kernel's cache, where their file system can. */
 void os_set_direct_io(bool wanted);

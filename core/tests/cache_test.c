@@ -91,6 +91,19 @@ static void test_index_and_hot_blocks_outlast_data(void **state) {
   assert_int_equal(count_held(101, 200), 0);
 }
 
+static void test_data_is_room_for_index_blocks_only(void **state) {
+  (void)state;
+  assert_true(cache_has_room(BLOCK_BYTES, BLOCK_DATA));
+  for (uint64_t address = 0; address < 2000; address++)
+    add(owner, address, BLOCK_BYTES, BLOCK_DATA);
+  assert_false(cache_has_room(BLOCK_BYTES, BLOCK_DATA));
+  assert_true(cache_has_room(BLOCK_BYTES, BLOCK_INDEX));
+  for (uint64_t address = 2000; address < 4000; address++) {
+    add(owner, address, BLOCK_BYTES, BLOCK_INDEX);
+  }
+  assert_false(cache_has_room(BLOCK_BYTES, BLOCK_INDEX));
+}
+
 static void test_admits_on_the_second_miss(void **state) {
   (void)state;
   assert_false(cache_admits(owner, 5));
@@ -151,6 +164,7 @@ int main(void) {
       cmocka_unit_test_setup(test_keeps_owners_apart, set_up),
       cmocka_unit_test_setup(test_stays_within_capacity, set_up),
       cmocka_unit_test_setup(test_index_and_hot_blocks_outlast_data, set_up),
+      cmocka_unit_test_setup(test_data_is_room_for_index_blocks_only, set_up),
       cmocka_unit_test_setup(test_admits_on_the_second_miss, set_up),
       cmocka_unit_test_setup(test_survives_failed_allocations, set_up),
       cmocka_unit_test_setup(test_threads_and_forks, set_up)};

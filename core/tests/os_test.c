@@ -210,6 +210,20 @@ static void *report_mask(void *mask) {
   return NULL;
 }
 
+static void test_maps_what_is_read_again_within_the_allowance(void **state) {
+  (void)state;
+  const uint64_t apart = 1 << 20, allowed = 128 << 10;
+  for (uint8_t i = 0; i < 4; i++) assert_ok(os_write(file, i * apart, &i, 1));
+  for (uint8_t i = 4; i-- > 0;) {
+    assert_null(os_mapped(file, i * apart, 1, allowed));
+    const uint8_t *mapped = os_mapped(file, i * apart, 1, allowed);
+    assert_int_equal(mapped ? *mapped : 0xff, i >= 2 ? i : 0xff);
+  }
+  assert_non_null(os_mapped(file, 3 * apart, 1, allowed));
+  assert_null(os_mapped(file, 3 * apart, 2, allowed));
+  assert_non_null(os_mapped(file, 0, 1, 2 * allowed));
+}
+
 static void test_threads_time_and_randomness(void **state) {
   (void)state;
   sigset_t mask;
@@ -244,6 +258,7 @@ int main(void) {
                                      os_test(test_locks_belong_to_the_file),
                                      os_test(test_a_child_keeps_no_lock_alive),
                                      os_test(test_reads_together),
+                                     os_test(test_maps_what_is_read_again_within_the_allowance),
                                      os_test(test_threads_time_and_randomness)};
   char folder[] = "/tmp/coppice-os-XXXXXX";
   if (!mkdtemp(folder) || chdir(folder) < 0) return 1;

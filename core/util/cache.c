@@ -22,6 +22,7 @@ enum {
   ALLOCATOR_OVERHEAD_BYTES = 24,
   INDEX_CREDIT = 6,
   DATA_CREDIT = 1,
+  DATA_SHARE_DIVISOR = 4, /* with less data than this share, the hand evicts index blocks too */
   MISS_SLOTS_MIN = 256,
   MISS_SLOTS_MAX = 65536,
   CAPACITY_BYTES_PER_MISS_SLOT = 1024
@@ -49,6 +50,7 @@ typedef struct Shard {
 static Shard shards[SHARDS];
 static atomic_size_t capacity_bytes = (size_t)64 << 20;
 static atomic_size_t charged_bytes;
+static atomic_size_t data_bytes; /* the part of that for BLOCK_DATA */
 static _Atomic uint64_t last_owner;
 static _Atomic uint16_t recent_misses[MISS_SLOTS_MAX]; /* fingerprints */
 
@@ -153,6 +155,7 @@ static void insert(Shard *shard, Block *block) {
   block->previous->next = block->next->previous = block;
   shard->count++;
   shard->owned[block->owner % OWNER_CLASSES]++;
+  if (block->full_credit == DATA_CREDIT) data_bytes += charge_for(block);
 }
 
 static void evict(Shard *shard, Block *block) {
@@ -165,6 +168,7 @@ static void evict(Shard *shard, Block *block) {
   if (shard->hand == block) shard->hand = shard->count ? block->next : NULL;
   shard->owned[block->owner % OWNER_CLASSES]--;
   charged_bytes -= charge_for(block);
+  if (block->full_credit == DATA_CREDIT) data_bytes -= charge_for(block);
   block_release(block);
 }
 
@@ -253,9 +257,12 @@ bool cache_admits(uint64_t owner, uint64_t address) {
   return false;
 }
 
-bool cache_is_full(size_t size) {
+bool cache_has_room(size_t size, BlockClass block_class) {
+  size_t capacity = atomic_load_explicit(&capacity_bytes, memory_order_relaxed);
   size_t charged = atomic_load_explicit(&charged_bytes, memory_order_relaxed);
-  return charged + 2 * size > atomic_load_explicit(&capacity_bytes, memory_order_relaxed) / 64 * 63;
+  if (charged + 2 * size <= capacity / 64 * 63) return true;
+  return block_class == BLOCK_INDEX &&
+         atomic_load_explicit(&data_bytes, memory_order_relaxed) > capacity / DATA_SHARE_DIVISOR;
 }
 
 void cache_forget(uint64_t owner, uint64_t address) {

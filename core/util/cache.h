@@ -35,8 +35,8 @@ Block *cache_find(uint64_t owner, uint64_t address);
 void cache_add(uint64_t owner, uint64_t address, Block *block, BlockClass block_class);
 /* Whether a data block that just missed is worth caching: it missed lately too. */
 bool cache_admits(uint64_t owner, uint64_t address);
-/* Whether adding a block of this size would push another out. */
-bool cache_is_full(size_t size);
+/* Whether such a block would fit in free space, or in that of blocks which matter less. */
+bool cache_has_room(size_t size, BlockClass block_class);
 void cache_forget(uint64_t owner, uint64_t address);
 void cache_forget_owner(uint64_t owner);
 
