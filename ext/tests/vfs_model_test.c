@@ -39,8 +39,9 @@ static void reopen(Twins *twins) {
   twins->vfs = scratch_open(SCRATCH_VFS);
   scratch_run(twins->vfs,
               "PRAGMA locking_mode=%s; PRAGMA journal_mode=%s; PRAGMA cache_size=%d;"
-              "PRAGMA synchronous=OFF",
-              twins->locking_mode, twins->journal_mode, scratch_random(2) ? 5 : 500);
+              "PRAGMA synchronous=OFF; PRAGMA mmap_size=%d",
+              twins->locking_mode, twins->journal_mode, scratch_random(2) ? 5 : 500,
+              scratch_random(2) ? 0 : 1 << 20);
 }
 
 static void change_something(Twins *twins) {

@@ -13,6 +13,7 @@
  * 5. The header never says WAL, for SQLite could not open the file again. */
 #include "vfs/file.h"
 
+#include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 
@@ -37,7 +38,7 @@ static int begin_snapshot(VfsFile *file) {
   if (file->refusal || file->is_frozen) return file->refusal;
   int rc = vfs_file_connect(file, false);
   if (rc != SQLITE_OK || !file->store) return rc;
-  coppice_allow_mapping(file->store, file->pragmas.mapped_bytes);
+  coppice_allow_mapping(file->store, file->mapped_bytes);
   rc = vfs_failure(coppice_begin(file->store, NULL, &file->txn), SQLITE_IOERR_RDLOCK);
   if (rc == SQLITE_OK) rc = image_attach(file->image, file->txn);
   if (rc != SQLITE_OK) end_snapshot(file);
@@ -204,7 +205,40 @@ static int file_read(sqlite3_file *base, void *data, int amount, sqlite3_int64 o
            ? read_version(file, data)
            : image_read(file->image, data, (size_t)amount, (uint64_t)offset);
   end_read(file);
+  if (amount > 0 && (uint32_t)amount == file->image->current.page_bytes) {
+    loans_note_read(&file->loans, (uint64_t)(offset / amount) + 1);
+  }
   return rc;
+}
+
+/* Lends a copy of a page, to readers only: a writer wants its pages in the cache. */
+static int file_fetch(sqlite3_file *base, sqlite3_int64 offset, int amount, void **data) {
+  enum { PADDING_BYTES = 256 }; /* SQLite may read this far past a malformed page */
+  VfsFile *file = (VfsFile *)base;
+  *data = NULL;
+  if (file->lock != SQLITE_LOCK_SHARED ||
+      (uint64_t)(offset + amount) > file->image->current.file_bytes ||
+      !loans_should_lend(&file->loans, (uint64_t)(offset / amount) + 1)) {
+    return SQLITE_OK;
+  }
+  uint8_t *copy = malloc((size_t)amount + PADDING_BYTES);
+  if (!copy) return SQLITE_IOERR_NOMEM;
+  memset(copy + amount, 0, PADDING_BYTES);
+  int rc = image_read(file->image, copy, (size_t)amount, (uint64_t)offset);
+  if (rc == SQLITE_OK) {
+    *data = copy;
+  } else {
+    free(copy);
+  }
+  return rc;
+}
+
+static int file_unfetch(sqlite3_file *base, sqlite3_int64 offset, void *data) {
+  (void)offset;
+  /* SQLite names no page when it drops them all. */
+  if (!data) loans_note_cache_dropped(&((VfsFile *)base)->loans);
+  free(data);
+  return SQLITE_OK;
 }
 
 static int file_size(sqlite3_file *base, sqlite3_int64 *size) {
@@ -278,6 +312,13 @@ static bool has_moved(const VfsFile *file) {
   return file->inode && (stat(file->path, &status) != 0 || status.st_ino != file->inode);
 }
 
+/* A negative size only asks. */
+static void exchange_mmap_size(VfsFile *file, sqlite3_int64 *size) {
+  sqlite3_int64 old_size = (sqlite3_int64)file->mapped_bytes;
+  if (*size >= 0) file->mapped_bytes = (uint64_t)*size;
+  *size = old_size;
+}
+
 static int file_control(sqlite3_file *base, int operation, void *argument) {
   VfsFile *file = (VfsFile *)base;
   switch (operation) {
@@ -287,8 +328,8 @@ static int file_control(sqlite3_file *base, int operation, void *argument) {
       return second_phase(file);
     case SQLITE_FCNTL_PRAGMA:
       return pragmas_watch(&file->pragmas, file->store, argument);
-    case SQLITE_FCNTL_MMAP_SIZE: /* SQLite only asks, since it fetches no page itself */
-      *(sqlite3_int64 *)argument = (sqlite3_int64)file->pragmas.mapped_bytes;
+    case SQLITE_FCNTL_MMAP_SIZE:
+      exchange_mmap_size(file, argument);
       return SQLITE_OK;
     case SQLITE_FCNTL_HAS_MOVED:
       *(int *)argument = has_moved(file);
@@ -310,7 +351,7 @@ static int file_control(sqlite3_file *base, int operation, void *argument) {
 }
 
 const sqlite3_io_methods vfs_file_methods = {
-    .iVersion = 1,
+    .iVersion = 3,
     .xClose = vfs_file_close,
     .xRead = file_read,
     .xWrite = file_write,
@@ -323,4 +364,6 @@ const sqlite3_io_methods vfs_file_methods = {
     .xFileControl = file_control,
     .xSectorSize = journal_sector_size,
     .xDeviceCharacteristics = journal_device_characteristics,
+    .xFetch = file_fetch,
+    .xUnfetch = file_unfetch,
 };

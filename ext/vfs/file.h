@@ -5,6 +5,7 @@
 #include <sys/types.h>
 
 #include "vfs/image.h"
+#include "vfs/loans.h"
 #include "vfs/pragmas.h"
 #include "vfs/vfs.h"
 
@@ -29,6 +30,7 @@ struct VfsFile {
   bool is_frozen;   /* as_of or immutable: one snapshot for the life of the handle */
   bool is_lockless; /* nolock: SQLite calls neither xLock nor xUnlock */
   Pragmas pragmas;
+  uint64_t mapped_bytes;
 
   int lock;
   coppice_txn *txn;
@@ -39,6 +41,7 @@ struct VfsFile {
   bool has_cache;     /* SQLite has read pages, */
   uint64_t cache_seq; /* from this snapshot, */
   bool cache_is_old;  /* and has yet to learn that there is a newer one */
+  Loans loans;
 };
 
 extern const sqlite3_io_methods vfs_file_methods;

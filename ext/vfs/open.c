@@ -206,6 +206,7 @@ int vfs_file_open(VfsFile *file, sqlite3_vfs *system, const char *path, int flag
 int vfs_file_close(sqlite3_file *base) {
   VfsFile *file = (VfsFile *)base;
   image_free(file->image);
+  loans_free(&file->loans);
   coppice_end(file->txn);
   int rc = vfs_failure(coppice_close(file->store), SQLITE_IOERR_CLOSE);
   close_empty_file(file);

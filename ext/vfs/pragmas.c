@@ -2,7 +2,6 @@
 #include "vfs/pragmas.h"
 
 #include <sqlite3ext.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "vfs/failure.h"
@@ -42,10 +41,6 @@ int pragmas_watch(Pragmas *pragmas, coppice_db *store, char **arguments) {
   if (is(name, "wal_checkpoint") && store) {
     int rc = vfs_failure(coppice_flush(store), SQLITE_IOERR_FSYNC);
     if (rc != SQLITE_OK) return rc;
-  }
-  if (is(name, "mmap_size") && value) {
-    long long bytes = strtoll(value, NULL, 0);
-    pragmas->mapped_bytes = bytes > 0 ? (uint64_t)bytes : 0;
   }
   if (is(name, "synchronous") && value) {
     pragmas->is_sync_normal = is(value, "normal") || is(value, "1");

@@ -12,7 +12,6 @@ typedef struct Pragmas {
   bool is_wal;         /* as the application believes; SQLite's pager never is */
   bool has_no_journal; /* journal_mode=OFF */
   bool is_sync_normal;
-  uint64_t mapped_bytes;
 } Pragmas;
 
 /* Answers SQLITE_FCNTL_PRAGMA. `store` is NULL while the file is empty. */
