@@ -52,7 +52,8 @@ include ext/tests/trials.am
 include sql-tests/local.am
 
 AM_CPPFLAGS = -include config.h -I$(srcdir)/core -I$(srcdir)/ext
-AM_CFLAGS = -std=c11 -pthread -fPIC -fvisibility=hidden -fno-semantic-interposition -Wall -Wextra
+AM_CFLAGS = -std=c11 -pthread -fPIC -fvisibility=hidden -fno-semantic-interposition -Wall -Wextra \
+  $(TUNING_CFLAGS)
 AM_LDFLAGS = -Wl,--as-needed
 
 # No target has compiler flags of its own, so each source is compiled once for all that it goes into.

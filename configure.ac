@@ -51,6 +51,16 @@ AC_SUBST([CORE_LIBS])
 AS_IF([test -n "$coppice_missing"],
   [AC_MSG_ERROR([install these and run configure again:$coppice_missing])])
 
+dnl On x86, GCC clears a small struct with `rep stos`, whose start-up is slow beside reading a row.
+TUNING_CFLAGS=-mmemset-strategy=unrolled_loop:256:noalign,libcall:-1:noalign
+AC_MSG_CHECKING([whether $CC takes -mmemset-strategy])
+coppice_cflags=$CFLAGS
+CFLAGS="$CFLAGS -Werror $TUNING_CFLAGS"
+AC_COMPILE_IFELSE([AC_LANG_SOURCE([[extern int any;]])],
+  [AC_MSG_RESULT([yes])], [AC_MSG_RESULT([no]); TUNING_CFLAGS=])
+CFLAGS=$coppice_cflags
+AC_SUBST([TUNING_CFLAGS])
+
 AC_CHECK_FUNCS([preadv2 sync_file_range])
 AC_CHECK_DECLS([O_DIRECT], [], [], [[#include <fcntl.h>]])
 AC_CHECK_DECL([F_OFD_SETLK], [],
