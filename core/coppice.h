@@ -245,7 +245,9 @@ COPPICE_API int coppice_count_rows(coppice_txn *txn, coppice_table table, uint64
 /* ---- Writing ------------------------------------------------------------------------------- */
 
 /* Both take the next sequence number and never read the old row, so deleting an absent key
- * succeeds and shows in the feed. Both are atomic: a failure leaves the transaction as it was. */
+ * succeeds and shows in the feed. Both are atomic: a failure leaves the transaction as it was.
+ * A row may reach the file during any later call on the transaction, a read too, which can then
+ * fail as a write would. The row stays part of the transaction. */
 COPPICE_API int coppice_set(coppice_txn *txn, coppice_table table, coppice_bytes key,
                             coppice_bytes meta, coppice_bytes body);
 COPPICE_API int coppice_delete(coppice_txn *txn, coppice_table table, coppice_bytes key);

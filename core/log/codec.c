@@ -9,11 +9,15 @@ enum {
   MAX_SNAPPY_RATIO = 22
 };
 
+int codec_reserve(size_t size, Buffer *scratch) {
+  return buffer_resize(scratch, snappy_max_compressed_length(size));
+}
+
 int codec_compress(Slice *bytes, Buffer *scratch, Codec *codec) {
   *codec = CODEC_NONE;
   if (bytes->size < MIN_COMPRESSED_BYTES || bytes->size > MAX_COMPRESSED_BYTES) return COPPICE_OK;
-  size_t size = snappy_max_compressed_length(bytes->size);
-  TRY(buffer_resize(scratch, size));
+  TRY(codec_reserve(bytes->size, scratch));
+  size_t size = scratch->size;
   snappy_status status =
       snappy_compress((const char *)bytes->data, bytes->size, (char *)scratch->data, &size);
   if (status == SNAPPY_OK && size < bytes->size) {

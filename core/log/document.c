@@ -7,16 +7,14 @@ void scratch_free(Scratch *scratch) {
   buffer_free(&scratch->body);
 }
 
-int document_append(Appender *appender, const Document *document, Slice body, bool compress,
-                    Scratch *scratch, Record *record) {
-  Codec codec = CODEC_NONE;
-  if (compress) TRY(codec_compress(&body, &scratch->body, &codec));
+int document_append(Appender *appender, const Document *document, Slice stored, Buffer *scratch,
+                    Record *record) {
   uint8_t fields[3 * VARINT_MAX_BYTES + 1];
   uint8_t *at = put_varint(put_varint(fields, document->table), document->seq);
-  *at++ = document->deleted ? FORM_DELETED : (uint8_t)codec;
+  *at++ = document->deleted ? FORM_DELETED : (uint8_t)document->codec;
   at = put_varint(at, document->key.size);
   Slice parts[] = {{fields, (size_t)(at - fields)}, document->key, document->meta};
-  return record_append(appender, RECORD_DOCUMENT, parts, 3, body, &scratch->head, record);
+  return record_append(appender, RECORD_DOCUMENT, parts, 3, stored, scratch, record);
 }
 
 int document_decode(Log *log, const Record *record, Document *document) {

@@ -24,9 +24,9 @@ typedef struct Scratch {
 
 void scratch_free(Scratch *scratch);
 
-/* `document->codec` is ignored. */
-int document_append(Appender *appender, const Document *document, Slice body, bool compress,
-                    Scratch *scratch, Record *record);
+/* `stored` is the body as `document->codec` stores it. */
+int document_append(Appender *appender, const Document *document, Slice stored, Buffer *scratch,
+                    Record *record);
 
 /* From a record with a verified head. */
 int document_decode(Log *log, const Record *record, Document *document);

@@ -201,5 +201,6 @@ uint64_t coppice_estimate_rows(coppice_txn *txn, coppice_table table) {
     const Layer *layer = &txn->view.layers[i];
     if (layer->limit) rows += wal_table_entries(layer->wal, table);
   }
+  if (txn->is_writer) rows += backlog_count_in_table(txn->store->writer->backlog, table);
   return rows;
 }

@@ -89,6 +89,7 @@ static int erase_commit(Store *store, uint64_t address, int status) {
 static int write_commit(coppice_txn *txn, coppice_durability durability, bool hosted) {
   Store *store = txn->store;
   Writer *writer = store->writer;
+  TRY(writer_log_backlog(txn));
   store_lock(store);
   int status = tail_reserve(&store->active);
   bool passes_over = store->active.last_record != txn->view.commit.address;
@@ -158,6 +159,7 @@ void coppice_rollback(coppice_txn *txn) {
   Writer *writer = store->writer;
   if (!txn->is_writer || store->orphaned) return;
   coppice_release(txn, 0);
+  backlog_clear(writer->backlog);
   writer_reopen(txn);
   if (writer->is_ready) {
     Wal *wal = writer->base.layers[0].wal;

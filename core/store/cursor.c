@@ -56,9 +56,14 @@ void coppice_cursor_close(coppice_cursor *cursor) {
   free(cursor);
 }
 
-int cursor_refresh(coppice_cursor *cursor) {
+/* With a key, the view need only be right about that one. */
+static int refresh_for(coppice_cursor *cursor, const Slice *key) {
   coppice_txn *txn = cursor->txn;
   if (!txn || txn->store->orphaned) return FAIL(COPPICE_INVALID, "the cursor has no transaction");
+  if (writer_has_backlog(txn) &&
+      (!key || backlog_may_hold(txn->store->writer->backlog, cursor->table, *key))) {
+    TRY(writer_log_backlog(txn));
+  }
   if (cursor_is_current(cursor)) return COPPICE_OK;
   const TableState *state = checkpoint_find_table(txn->view.checkpoint, cursor->table);
   TRY(store_index(txn->store, cursor->table, state, &txn->reader, &cursor->index));
@@ -70,6 +75,10 @@ int cursor_refresh(coppice_cursor *cursor) {
   }
   cursor->generation = txn->generation;
   return COPPICE_OK;
+}
+
+int cursor_refresh(coppice_cursor *cursor) {
+  return refresh_for(cursor, NULL);
 }
 
 /* ---- The current row ---- */
@@ -123,7 +132,7 @@ int cursor_get_indexed(coppice_cursor *cursor, Slice key, bool is_scan) {
 /* `key` must not lie in a buffer of the cursor other than `cursor->key`. */
 static int look_up(coppice_cursor *cursor, Slice key) {
   cursor->iteration = NOT_ITERATING;
-  TRY(cursor_refresh(cursor));
+  TRY(refresh_for(cursor, &key));
   const WalEntry *entry = view_find_entry(&cursor->txn->view, cursor->table, key);
   if (!entry) return cursor_get_indexed(cursor, key, false);
   IndexRow row;

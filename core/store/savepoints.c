@@ -3,6 +3,7 @@
 
 int coppice_savepoint(coppice_txn *txn) {
   TRY(writer_require(txn));
+  TRY(writer_log_backlog(txn));
   Writer *writer = txn->store->writer;
   TRY(array_reserve(&writer->savepoints, &writer->savepoint_capacity, writer->savepoint_count + 1,
                     sizeof(Savepoint)));
@@ -74,6 +75,7 @@ int coppice_rollback_to(coppice_txn *txn, size_t level) {
   const Savepoint *savepoint = &writer->savepoints[level];
   if (savepoint->mark.writes == writer->now.writes) return COPPICE_OK;
 
+  backlog_clear(writer->backlog);
   writer_reopen(txn);
   writer_forget_tables(writer);
   int status = COPPICE_OK;

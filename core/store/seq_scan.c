@@ -87,6 +87,7 @@ static int restart(coppice_cursor *cursor, Direction direction) {
 
 int seq_scan_step(coppice_cursor *cursor, Direction direction) {
   uint64_t seq = cursor->row.seq;
+  TRY(writer_log_backlog(cursor->txn));
   if (direction != cursor->direction || !cursor_is_current(cursor)) TRY(restart(cursor, direction));
   return find_from(cursor, direction == FORWARD ? seq + 1 : seq - 1);
 }

@@ -43,7 +43,7 @@ static void keep_buffered_commits(Log *log) {
 int store_new(Header header, bool writable, bool is_anonymous, Store **store) {
   Store *made = memory_zeroed(1, sizeof *made);
   Writer *writer = memory_zeroed(1, sizeof *writer);
-  if (!made || !writer) {
+  if (!made || !writer || backlog_new(&writer->backlog) != COPPICE_OK) {
     free(made);
     free(writer);
     return FAIL_NO_MEMORY();
@@ -72,6 +72,7 @@ void store_free(Store *store) {
   tail_free(&store->active);
   appender_free(&store->commits);
   appender_free(&store->side);
+  backlog_free(store->writer->backlog);
   scratch_free(&store->writer->scratch);
   free(store->writer->savepoints);
   free(store->writer);

@@ -156,23 +156,18 @@ static bool must_spill(const coppice_txn *txn, size_t body_size) {
           memory_bytes > writer->start_memory_bytes + buffer_bytes / 4);
 }
 
-int writer_put(coppice_txn *txn, const Document *document, Slice body) {
+/* `body` is as `document->codec` stores it. An inline row's is plain. */
+static int log_row(coppice_txn *txn, const Document *document, Slice body, bool is_inline) {
   Store *store = txn->store;
   Writer *writer = store->writer;
-  TRY(writer_get_ready(txn));
-  writer_reopen(txn);
   if (must_spill(txn, body.size)) TRY(writer_spill(txn));
 
   Appender *appender = writer->draft ? &store->side : &store->commits;
-  bool is_inline = row_is_inline(document, body.size);
   /* A spilled transaction is never replayed, so it does not log what a page of rows will hold. A
    * deletion may reach no page, and salvage needs a trace of it. */
   bool is_logged = !writer->draft || !is_inline;
   Record record = {.address = 1};
-  if (is_logged) {
-    bool compress = !is_inline && table_compresses(document->table);
-    TRY(document_append(appender, document, body, compress, &writer->scratch, &record));
-  }
+  if (is_logged) TRY(document_append(appender, document, body, &writer->scratch.head, &record));
   Layer *layer = &txn->view.layers[0];
   int status = wal_add_document(layer->wal, document, body, is_inline,
                                 (Extent){record.address, record.size});
@@ -185,6 +180,55 @@ int writer_put(coppice_txn *txn, const Document *document, Slice body) {
     writer->now.chain = record_chain(writer->now.chain, &record);
   }
   layer->limit = ++writer->now.rows;
+  return COPPICE_OK;
+}
+
+static int log_oldest(coppice_txn *txn) {
+  Writer *writer = txn->store->writer;
+  Document document;
+  Slice stored;
+  TRY(backlog_oldest(writer->backlog, &writer->scratch.body, &document, &stored));
+  TRY(log_row(txn, &document, stored, false));
+  backlog_remove_oldest(writer->backlog);
+  return COPPICE_OK;
+}
+
+int writer_log_backlog(coppice_txn *txn) {
+  while (writer_has_backlog(txn)) TRY(log_oldest(txn));
+  return COPPICE_OK;
+}
+
+static int log_now(coppice_txn *txn, Document document, Slice body) {
+  TRY(writer_log_backlog(txn));
+  bool is_inline = row_is_inline(&document, body.size);
+  document.codec = CODEC_NONE;
+  if (!is_inline && table_compresses(document.table)) {
+    TRY(codec_compress(&body, &txn->store->writer->scratch.body, &document.codec));
+  }
+  return log_row(txn, &document, body, is_inline);
+}
+
+int writer_put(coppice_txn *txn, const Document *document, Slice body) {
+  TRY(writer_get_ready(txn));
+  writer_reopen(txn);
+  TRY(log_now(txn, *document, body));
+  txn->store->writer->now.writes++;
+  return COPPICE_OK;
+}
+
+static bool suits_backlog(const Document *document, Slice body) {
+  return body.size >= BACKLOG_MIN_BODY_BYTES &&
+         document->key.size + document->meta.size + body.size <= BACKLOG_MAX_ROW_BYTES &&
+         table_compresses(document->table) && !row_is_inline(document, body.size);
+}
+
+static int put_in_backlog(coppice_txn *txn, const Document *document, Slice body) {
+  Writer *writer = txn->store->writer;
+  TRY(writer_get_ready(txn));
+  writer_reopen(txn);
+  if (backlog_count(writer->backlog) == BACKLOG_ROWS) TRY(log_oldest(txn));
+  if (!backlog_has_room(writer->backlog)) return writer_put(txn, document, body);
+  TRY(backlog_add(writer->backlog, document, body));
   writer->now.writes++;
   return COPPICE_OK;
 }
@@ -212,7 +256,7 @@ static int write_row(coppice_txn *txn, Document *document, Slice body) {
   TRY(require_table(txn, document->table));
   Mark *now = &txn->store->writer->now;
   document->seq = now->seq + 1;
-  TRY(writer_put(txn, document, body));
+  TRY((suits_backlog(document, body) ? put_in_backlog : writer_put)(txn, document, body));
   now->seq = document->seq;
   return COPPICE_OK;
 }

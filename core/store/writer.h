@@ -3,10 +3,14 @@
  * Its documents go to the commit stream and its rows into the active tail's WAL index, where they
  * lie beyond every reader's limit. A transaction that outgrows its share of the buffer *spills*:
  * it claims upkeep, builds a checkpoint of its own in the side stream, and keeps later rows in a
- * private WAL index. Its commit record then names that checkpoint. */
+ * private WAL index. Its commit record then names that checkpoint.
+ *
+ * Its newest rows may wait in a backlog. They are logged before anything that could tell: a read
+ * that might find them, a savepoint, a commit. A row that cannot be logged stays in the backlog. */
 #ifndef COPPICE_STORE_WRITER_H
 #define COPPICE_STORE_WRITER_H
 
+#include "store/backlog.h"
 #include "store/draft.h"
 #include "store/txn.h"
 
@@ -41,6 +45,7 @@ struct Writer {
   Savepoint *savepoints;
   size_t savepoint_count, savepoint_capacity;
   Scratch scratch;
+  Backlog *backlog;
 
   /* These last from one transaction to the next. */
   coppice_table known_tables[KNOWN_TABLES]; /* seen to exist */
@@ -62,6 +67,12 @@ void writer_reopen(coppice_txn *txn);
 
 /* Adds a row as it is given: no check of its table, and no new sequence number. */
 int writer_put(coppice_txn *txn, const Document *document, Slice body);
+
+static inline bool writer_has_backlog(const coppice_txn *txn) {
+  return txn->is_writer && !txn->store->orphaned && backlog_count(txn->store->writer->backlog) > 0;
+}
+/* Puts the backlog's rows in the view. For a reader it does nothing. */
+int writer_log_backlog(coppice_txn *txn);
 
 /* Moves the transaction's rows into its own checkpoint. A failure changes nothing. */
 int writer_spill(coppice_txn *txn);

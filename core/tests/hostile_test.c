@@ -81,7 +81,7 @@ static Extent forge_shared_children(IndexWriter *writer, uint64_t next_address) 
   Document document = {.table = draft->table->table, .seq = 1};
   Record record;
   assert_ok(
-      document_append(&draft->store->side, &document, (Slice){0}, false, &draft->scratch, &record));
+      document_append(&draft->store->side, &document, (Slice){0}, &draft->scratch.head, &record));
   Extent child = write_twins(writer, 0, record.size << 2, record.address);
   for (uint8_t level = 1; level <= 60; level++) {
     child = write_twins(writer, level, child.size, child.address);
