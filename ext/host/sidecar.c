@@ -150,6 +150,18 @@ int sidecar_begin_read(Link *link, char **error) {
 
 /* A file that is there already may be what a rolled-back CREATE left. One with rows belongs to
  * another database, and stays as it is. */
+static int refuse_foreign_store(Link *link, coppice_txn *txn, char **error) {
+  if (!link->store_path || coppice_txn_point(txn).seq == 0) return SQLITE_OK;
+  coppice_table_info first;
+  int status = coppice_next_table(txn, 0, &first);
+  if (status == COPPICE_NOT_FOUND || is_beside_host(link, UNDECIDED_SUFFIX)) return SQLITE_OK;
+  RETURN_IF_FAILED(status_from_core(status, error));
+  return REFUSE(error, SQLITE_CANTOPEN,
+                "coppice: \"%s\" holds rows that database \"%s\" does not know. Remove that "
+                "file, or recover them with coppice_salvage()",
+                link->store_path, link->host_path);
+}
+
 static int begin_in_new_store(Link *link, char **error) {
   sqlite3_free(*error);
   *error = NULL;
@@ -157,18 +169,8 @@ static int begin_in_new_store(Link *link, char **error) {
   RETURN_IF_FAILED(status_from_core(open_store(link, COPPICE_OPEN_CREATE), error));
   coppice_txn *txn;
   RETURN_IF_FAILED(status_from_core(coppice_begin(link->store, NULL, &txn), error));
-  coppice_table_info first;
-  int code;
-  if (link->store_path && coppice_txn_point(txn).seq > 0 &&
-      coppice_next_table(txn, 0, &first) != COPPICE_NOT_FOUND &&
-      !is_beside_host(link, UNDECIDED_SUFFIX)) {
-    code = REFUSE(error, SQLITE_CANTOPEN,
-                  "coppice: \"%s\" holds rows that database \"%s\" does not know. Remove that "
-                  "file, or recover them with coppice_salvage()",
-                  link->store_path, link->host_path);
-  } else {
-    code = status_from_core(coppice_upgrade(txn, WRITER_WAIT_MS), error);
-  }
+  int code = refuse_foreign_store(link, txn, error);
+  if (code == SQLITE_OK) code = status_from_core(coppice_upgrade(txn, WRITER_WAIT_MS), error);
   if (code == SQLITE_OK) {
     link->txn = txn;
     link->store_is_new = true;

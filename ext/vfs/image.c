@@ -78,7 +78,9 @@ static int find_table(Image *image, coppice_txn *txn) {
   int status = coppice_find_table(txn, PAGE_TABLE, &info);
   if (status == COPPICE_OK) image->table = info.table;
   if (status != COPPICE_NOT_FOUND) return vfs_failure(status, SQLITE_IOERR_READ);
-  if (coppice_next_table(txn, 0, &info) == COPPICE_NOT_FOUND) return SQLITE_OK;
+  status = coppice_next_table(txn, 0, &info);
+  if (status == COPPICE_NOT_FOUND) return SQLITE_OK;
+  if (status != COPPICE_OK) return vfs_failure(status, SQLITE_IOERR_READ);
   sqlite3_log(SQLITE_NOTADB,
               "coppice: this store holds no database; open the database that it lies beside");
   return SQLITE_NOTADB;
