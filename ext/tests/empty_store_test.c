@@ -2,36 +2,25 @@
  * taken for another database's. */
 #include <sqlite3.h>
 
-#include "coppice_sqlite.h"
+#include "tests/scratch_db.h"
 #include "tests/sim_vfs.h"
 #include "tests/trial.h"
 
 #define CREATE_TABLE "CREATE VIRTUAL TABLE IF NOT EXISTS ours USING coppice(id INTEGER PRIMARY KEY)"
 
-static sqlite3 *open_database(const char *uri) {
-  sqlite3 *db;
-  int flags = SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE | SQLITE_OPEN_URI;
-  assert_int_equal(sqlite3_open_v2(uri, &db, flags, NULL), SQLITE_OK);
-  return db;
-}
-
-static void run_sql(sqlite3 *db, const char *sql) {
-  if (sqlite3_exec(db, sql, NULL, NULL, NULL)) fail_msg("%s: %s", sql, sqlite3_errmsg(db));
-}
-
 /* Returns whether the statement made that many allocations. */
 static bool create_table_failing_at(const SimDisk *original, const char *uri, uint64_t nth) {
   SimDisk *disk = sim_disk_copy(original);
   sim_start(disk, nth);
-  sqlite3 *db = open_database(uri);
+  sqlite3 *db = scratch_open("%s", uri);
   sim_fail(SIM_ALLOCATE, nth, FAULT_ONCE);
   int rc = sqlite3_exec(db, CREATE_TABLE, NULL, NULL, NULL);
   bool has_failed = sim_heal();
   if (rc != SQLITE_OK && rc != SQLITE_NOMEM && rc != SQLITE_IOERR) {
     fail_msg("allocation %d: %s", (int)nth, sqlite3_errmsg(db));
   }
-  run_sql(db, CREATE_TABLE "; INSERT INTO ours VALUES (1)");
-  assert_int_equal(sqlite3_close(db), SQLITE_OK);
+  scratch_run(db, CREATE_TABLE "; INSERT INTO ours VALUES (1)");
+  scratch_close(db);
   assert_int_equal(sim_stop(), 0);
   sim_disk_free(disk);
   return has_failed;
@@ -40,10 +29,10 @@ static bool create_table_failing_at(const SimDisk *original, const char *uri, ui
 static SimDisk *disk_after(const char *uri, const char *sql) {
   SimDisk *disk = sim_disk_new();
   sim_start(disk, 1);
-  sqlite3 *db = open_database(uri);
-  run_sql(db, "SELECT coppice_config('threads', 0)");
-  run_sql(db, sql);
-  assert_int_equal(sqlite3_close(db), SQLITE_OK);
+  sqlite3 *db = scratch_open("%s", uri);
+  scratch_run(db, "SELECT coppice_config('threads', 0)");
+  scratch_run(db, "%s", sql);
+  scratch_close(db);
   assert_int_equal(sim_stop(), 0);
   return disk;
 }
@@ -69,11 +58,7 @@ static void test_emptied_store_beside_a_new_database(void **state) {
 }
 
 int main(void) {
-  if (sim_vfs_register() || sqlite3_auto_extension((void (*)(void))sqlite3_coppice_auto_init)) {
-    return 1;
-  }
-  sqlite3 *first; /* the first connection brings the Coppice VFS */
-  if (sqlite3_open(":memory:", &first) || sqlite3_close(first)) return 1;
+  if (sim_vfs_install() != SQLITE_OK) return 1;
   const struct CMUnitTest tests[] = {cmocka_unit_test(test_store_under_the_vfs_with_no_page_yet),
                                      cmocka_unit_test(test_emptied_store_beside_a_new_database)};
   return cmocka_run_group_tests(tests, NULL, NULL);

@@ -1,7 +1,7 @@
 /* What lies past the last commit in the host's WAL never makes the two files disagree. */
 #include <sqlite3.h>
 
-#include "coppice_sqlite.h"
+#include "tests/scratch_db.h"
 #include "tests/sim_vfs.h"
 #include "tests/trial.h"
 
@@ -13,10 +13,6 @@ typedef struct Run {
   SimDisk *copies[COPIES_MAX];
   size_t copy_count;
 } Run;
-
-static void run_sql(sqlite3 *db, const char *sql) {
-  if (sqlite3_exec(db, sql, NULL, NULL, NULL)) fail_msg("%s: %s", sql, sqlite3_errmsg(db));
-}
 
 static int version_in(sqlite3 *db, const char *query) {
   sqlite3_stmt *statement;
@@ -41,12 +37,12 @@ static void start(Run *run) {
   *run = (Run){.disk = sim_disk_new()};
   sim_start(run->disk, 1);
   assert_int_equal(sqlite3_open("/db", &run->db), SQLITE_OK);
-  run_sql(run->db,
-          "PRAGMA page_size = 1024; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;"
-          "SELECT coppice_config('threads', 0);"
-          "CREATE TABLE native(version); INSERT INTO native VALUES (0);"
-          "CREATE VIRTUAL TABLE ours USING coppice(id INTEGER PRIMARY KEY, version);"
-          "INSERT INTO ours VALUES (1, 0)");
+  scratch_run(run->db,
+              "PRAGMA page_size = 1024; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;"
+              "SELECT coppice_config('threads', 0);"
+              "CREATE TABLE native(version); INSERT INTO native VALUES (0);"
+              "CREATE VIRTUAL TABLE ours USING coppice(id INTEGER PRIMARY KEY, version);"
+              "INSERT INTO ours VALUES (1, 0)");
 }
 
 static void copy_disk(void *context) {
@@ -67,7 +63,7 @@ static int recover(SimDisk *disk) {
   int version = version_in(db, "SELECT version FROM native");
   assert_int_equal(version_in(db, "SELECT version FROM ours"), version);
   assert_int_equal(commit_version(db, version + 100), SQLITE_OK);
-  assert_int_equal(sqlite3_close(db), SQLITE_OK);
+  scratch_close(db);
   assert_int_equal(sim_stop(), 0);
   sim_disk_free(disk);
   return version;
@@ -77,7 +73,7 @@ static int recover(SimDisk *disk) {
 static void finish(Run *run, int oldest, int newest) {
   copy_disk(run);
   sim.at_change = NULL;
-  assert_int_equal(sqlite3_close(run->db), SQLITE_OK);
+  scratch_close(run->db);
   assert_int_equal(sim_stop(), 0);
   sim_disk_free(run->disk);
   for (size_t i = 0; i < run->copy_count; i++) {
@@ -92,7 +88,7 @@ static void finish(Run *run, int oldest, int newest) {
 }
 
 static void fail_to_commit(Run *run, int version) {
-  run_sql(run->db, "BEGIN; UPDATE ours SET version = -1");
+  scratch_run(run->db, "BEGIN; UPDATE ours SET version = -1");
   sim_vfs_refuse_next_flush();
   char sql[200];
   sqlite3_snprintf(sizeof sql, sql,
@@ -120,7 +116,7 @@ static void test_crash_in_compaction_after_failed_commit(void **state) {
   start(&run);
   fail_to_commit(&run, 1);
   copy_at_each_change(&run);
-  run_sql(run.db, "SELECT coppice_compact()");
+  scratch_run(run.db, "SELECT coppice_compact()");
   assert_int_equal(commit_version(run.db, 2), SQLITE_OK);
   finish(&run, 0, 2);
 }
@@ -154,9 +150,7 @@ static void test_crash_while_space_is_prepared(void **state) {
 }
 
 int main(void) {
-  if (sim_vfs_register() || sqlite3_auto_extension((void (*)(void))sqlite3_coppice_auto_init)) {
-    return 1;
-  }
+  if (sim_vfs_install() != SQLITE_OK) return 1;
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(test_crash_after_failed_commits),
       cmocka_unit_test(test_crash_in_compaction_after_failed_commit),

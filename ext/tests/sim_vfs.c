@@ -5,6 +5,7 @@
 #include <stdlib.h>
 
 #include "coppice.h"
+#include "coppice_sqlite.h"
 #include "tests/sim_disk.h"
 
 enum { SHARED_BYTE = 0x40000000, RESERVED_BYTE, FIRST_WAL_BYTE, REGIONS_MAX = 8 };
@@ -207,7 +208,7 @@ static int vfs_randomness(sqlite3_vfs *vfs, int size, char *bytes) {
   return size;
 }
 
-int sim_vfs_register(void) {
+static int register_vfs(void) {
   static sqlite3_vfs vfs;
   vfs = *sqlite3_vfs_find("unix");
   vfs.szOsFile = sizeof(HostFile);
@@ -217,4 +218,13 @@ int sim_vfs_register(void) {
   vfs.xFullPathname = vfs_full_path;
   vfs.xRandomness = vfs_randomness;
   return sqlite3_vfs_register(&vfs, 1);
+}
+
+int sim_vfs_install(void) {
+  sqlite3 *first = NULL; /* the first connection brings the Coppice VFS */
+  int rc = sqlite3_config(SQLITE_CONFIG_URI, 1);
+  if (rc == SQLITE_OK) rc = register_vfs();
+  if (rc == SQLITE_OK) rc = sqlite3_auto_extension((void (*)(void))sqlite3_coppice_auto_init);
+  if (rc == SQLITE_OK) rc = sqlite3_open(":memory:", &first);
+  return rc == SQLITE_OK ? sqlite3_close(first) : rc;
 }

@@ -3,7 +3,6 @@
  * argument `every` fails every call of a short workload; any other picks tests by a pattern. */
 #include <sqlite3.h>
 
-#include "coppice_sqlite.h"
 #include "tests/sim_vfs.h"
 #include "tests/trial_sql.h"
 
@@ -107,11 +106,7 @@ static void test_every_call(void **state) {
 }
 
 int main(int argc, char **argv) {
-  if (sim_vfs_register() || sqlite3_auto_extension((void (*)(void))sqlite3_coppice_auto_init)) {
-    return 1;
-  }
-  sqlite3 *first; /* the first connection brings the Coppice VFS */
-  if (sqlite3_open(":memory:", &first) || sqlite3_close(first)) return 1;
+  if (sim_vfs_install() != SQLITE_OK) return 1;
   const struct CMUnitTest every[] = {cmocka_unit_test(test_every_call)};
   if (argc > 1 && strcmp(argv[1], "every") == 0) return cmocka_run_group_tests(every, NULL, NULL);
   if (argc > 1) cmocka_set_test_filter(argv[1]);
