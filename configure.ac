@@ -61,6 +61,11 @@ AC_COMPILE_IFELSE([AC_LANG_SOURCE([[extern int any;]])],
 CFLAGS=$coppice_cflags
 AC_SUBST([TUNING_CFLAGS])
 
+AC_ARG_ENABLE([assertions],
+  [AS_HELP_STRING([--enable-assertions], [for developers: abort when an invariant is broken])])
+AS_IF([test "$enable_assertions" = yes],
+  [AC_DEFINE([COPPICE_ASSERTIONS], [1], [Define to 1 to abort when an invariant is broken.])])
+
 AC_CHECK_FUNCS([preadv2 sync_file_range])
 AC_CHECK_DECLS([O_DIRECT], [], [], [[#include <fcntl.h>]])
 AC_CHECK_DECL([F_OFD_SETLK], [],

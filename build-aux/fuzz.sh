@@ -10,7 +10,7 @@ seconds=${1:-60}
   exit 2
 }
 need clang libclang-rt-dev
-configure build/fuzz CC=clang --without-liburing \
+configure build/fuzz CC=clang --enable-assertions --without-liburing \
   CFLAGS='-gline-tables-only -O1 -fsanitize=fuzzer-no-link,address,undefined -fno-sanitize-recover=all'
 build build/fuzz --silent fuzz/store_fuzzer fuzz/arguments_fuzzer
 

@@ -28,14 +28,15 @@ each() {
     failed+=("$name")
 }
 
-# The core knows nothing of SQLite, and the extension sees only the core's public header.
+# The core knows nothing of SQLite, and the extension sees only the core's public header and the
+# assertions.
 check_includes() {
   local file wrong=0 core_folders
   core_folders=$(find core -mindepth 1 -maxdepth 1 -type d ! -name tests -printf '%f|')
   while read -r file; do
     case $file in
       core/*) ! grep -Hn '#include [<"]sqlite' "$file" || wrong=1 ;;
-      ext/*) ! grep -HnE "#include \"(${core_folders%|})/" "$file" || wrong=1 ;;
+      ext/*) ! grep -HnE "#include \"(${core_folders%|})/" "$file" | grep -vE 'util/(assert|mutex)\.h' || wrong=1 ;;
     esac
   done
   return $wrong

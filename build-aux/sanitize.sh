@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Runs every test under ASan and UBSan, or the threaded tests under TSan, in a build of their own.
-# Further arguments go to make.
+# Both builds check the assertions. Further arguments go to make.
 set -euo pipefail
 source build-aux/common.sh
 
@@ -9,7 +9,7 @@ shift || true
 folder=build/$kind
 case $kind in
   address)
-    configure "$folder" CC=gcc \
+    configure "$folder" --enable-assertions CC=gcc \
       CFLAGS='-g1 -O1 -fno-omit-frame-pointer -fsanitize=address,undefined -fno-sanitize-recover=all'
     # The shell is not built with ASan, so the tests find a wrapper that loads it first.
     mkdir -p "$folder/wrappers"
@@ -23,7 +23,8 @@ case $kind in
     ;;
   thread)
     # TSan cannot see the kernel's side of io_uring.
-    configure "$folder" CC=gcc CFLAGS='-g1 -O1 -fsanitize=thread' --without-liburing
+    configure "$folder" --enable-assertions --without-liburing CC=gcc \
+      CFLAGS='-g1 -O1 -fsanitize=thread'
     export TSAN_OPTIONS='halt_on_error=1 die_after_fork=0 allocator_may_return_null=1'
     target=check-threads
     ;;
