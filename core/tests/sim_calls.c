@@ -129,7 +129,7 @@ static int describe(const SimFile *file, unsigned process, struct stat *facts) {
   *facts = (struct stat){.st_dev = process,
                          .st_ino = file->inode,
                          .st_mode = S_IFREG | 0644,
-                         .st_nlink = file->is_listed,
+                         .st_nlink = sim_folder_link_count(&machine.disk->folder, file->inode),
                          .st_size = (off_t)file->visible.size};
   return 0;
 }
@@ -149,14 +149,22 @@ static void copy_permissions(int descriptor, const struct stat *model) {
   (void)descriptor, (void)model;
 }
 
-static int unlink_file(const char *path) {
+/* Serves unlink, link and rename: the file at `path` may lose that name, and may gain another. */
+static int move_file(const char *path, bool loses_name, const char *new_path, bool replaces) {
   int error = enter(SIM_OTHER);
-  SimFile *file = sim_file_find(machine.disk, path);
-  if (error || !file) return leave(error ? error : ENOENT, 0);
-  file->is_listed = false;
+  SimFolder *folder = &machine.disk->folder;
+  uint64_t inode = sim_folder_find(folder, path);
+  if (!error && !inode) error = ENOENT;
+  if (!error && new_path && !replaces && sim_folder_find(folder, new_path)) error = EEXIST;
+  if (error) return leave(error, 0);
+  sim_folder_move(folder, inode, loses_name ? path : NULL, new_path);
   sim_disk_sweep(machine.disk);
   announce_change();
   return leave(0, 0);
+}
+
+static int unlink_file(const char *path) {
+  return move_file(path, true, NULL, false);
 }
 
 static size_t chop(int descriptor, size_t size) {
@@ -210,7 +218,7 @@ static int flush_file(int descriptor) {
   announce_change();
   if (error == EINTR) return leave(error, 0);
   SimFile *file = file_of(descriptor);
-  if (error) sim_file_lose_writes(machine.disk, file, &machine.random);
+  if (error) sim_file_lose_writes(file, &machine.random);
   sim_file_flush(file);
   for (size_t i = 0; error && i < DESCRIPTORS_MAX; i++) {
     machine.descriptors[i].has_lost_writes |= machine.descriptors[i].file == file;
@@ -225,9 +233,7 @@ static int flush_folder(const char *folder) {
   (void)folder;
   int error = enter(SIM_FLUSH);
   announce_change();
-  for (size_t i = 0; !error && i < SIM_FILES_MAX; i++) {
-    machine.disk->files[i].is_listed_durably = machine.disk->files[i].is_listed;
-  }
+  if (!error) sim_folder_flush(&machine.disk->folder);
   sim_disk_sweep(machine.disk);
   return leave(error, 0);
 }

@@ -1,5 +1,4 @@
 /* The simulated disk's files, and what a power cut does to them. */
-#include <stdio.h>
 #include <stdlib.h>
 
 #include "tests/sim_parts.h"
@@ -122,20 +121,15 @@ static void land(SimBytes *disk, const SimChange *change, Fate fate, uint64_t *r
   }
 }
 
-static bool is_spared(const SimDisk *disk, const SimFile *file) {
-  const char *found = disk->spared ? strstr(file->name, disk->spared) : NULL;
-  return found && strcmp(found, disk->spared) == 0;
-}
-
 /* Some cuts harm every write, and some just one or two: those find what a later write hides. */
-void sim_file_lose_writes(const SimDisk *disk, SimFile *file, uint64_t *random) {
+void sim_file_lose_writes(SimFile *file, uint64_t *random) {
   size_t count = 0;
   for (SimChange *change = file->first_unflushed; change; change = change->next) count++;
   const size_t odds[] = {1, 2, count, count, 3 * count};
   size_t one_in = odds[draw_below(random, sizeof odds / sizeof *odds)];
   for (SimChange *change = file->first_unflushed; change; change = change->next) {
     Fate fate = draw_below(random, one_in) ? KEPT : (Fate)(1 + draw_below(random, FATES - 1));
-    if (fate != KEPT && is_spared(disk, file)) break;
+    if (fate != KEPT && file->is_spared) break;
     /* Nothing could tell a garbled first sector from someone else's file. */
     bool starts_file =
         change->offset == 0 && max_u64(file->durable.size, change->size) <= SECTOR_BYTES;
@@ -146,33 +140,41 @@ void sim_file_lose_writes(const SimDisk *disk, SimFile *file, uint64_t *random) 
 }
 
 SimFile *sim_file_find(const SimDisk *disk, const char *path) {
-  for (const SimFile *file = disk->files; file < disk->files + SIM_FILES_MAX; file++) {
-    if (file->is_listed && strcmp(file->name, path) == 0) return (SimFile *)file;
-  }
-  return NULL;
-}
-
-SimFile *sim_file_create(SimDisk *disk, const char *path) {
+  uint64_t inode = sim_folder_find(&disk->folder, path);
   SimFile *file = disk->files;
-  while (file->inode) {
-    if (++file == disk->files + SIM_FILES_MAX) abort();
-  }
-  *file = (SimFile){.inode = ++disk->last_inode, .is_listed = path[0] != '\0'};
-  (void)snprintf(file->name, sizeof file->name, "%s", path);
+  while (file && file->inode != inode) file = file->next;
   return file;
 }
 
-static void free_file(SimFile *file) {
+static bool ends_with(const char *path, const char *ending) {
+  size_t size = strlen(path);
+  return size >= strlen(ending) && strcmp(path + size - strlen(ending), ending) == 0;
+}
+
+SimFile *sim_file_create(SimDisk *disk, const char *path) {
+  SimFile *file = needed(malloc(sizeof *file));
+  *file = (SimFile){.next = disk->files,
+                    .inode = ++disk->last_inode,
+                    .is_spared = disk->spared && ends_with(path, disk->spared)};
+  if (path[0]) sim_folder_move(&disk->folder, file->inode, NULL, path);
+  return disk->files = file;
+}
+
+static void free_file(SimFile **place) {
+  SimFile *file = *place;
+  *place = file->next;
   forget_changes(file);
   free(file->visible.data);
   free(file->durable.data);
-  *file = (SimFile){0};
+  free(file);
 }
 
 void sim_disk_sweep(SimDisk *disk) {
-  for (SimFile *file = disk->files; file < disk->files + SIM_FILES_MAX; file++) {
-    if (file->inode && !file->opened && !file->is_listed && !file->is_listed_durably) {
-      free_file(file);
+  for (SimFile **place = &disk->files; *place;) {
+    if ((*place)->opened || sim_folder_holds(&disk->folder, (*place)->inode)) {
+      place = &(*place)->next;
+    } else {
+      free_file(place);
     }
   }
 }
@@ -184,54 +186,54 @@ SimDisk *sim_disk_new(void) {
   return disk;
 }
 
+static SimFile *copy_file(const SimFile *from) {
+  SimFile *file = needed(malloc(sizeof *file));
+  *file = (SimFile){.inode = from->inode, .is_spared = from->is_spared};
+  bytes_assign(&file->visible, &from->visible);
+  bytes_assign(&file->durable, &from->durable);
+  for (const SimChange *change = from->first_unflushed; change; change = change->next) {
+    add_change(file, change->offset, slice_of(change->data, change->size));
+  }
+  update_mapping(file);
+  return file;
+}
+
 SimDisk *sim_disk_copy(const SimDisk *disk) {
   SimDisk *copy = needed(malloc(sizeof *copy));
   *copy = *disk;
-  for (size_t i = 0; i < SIM_FILES_MAX; i++) {
-    const SimFile *from = &disk->files[i];
-    SimFile *file = &copy->files[i];
-    if (!from->inode) continue;
-    file->opened = 0;
-    file->visible = file->durable = (SimBytes){0};
-    file->first_unflushed = NULL;
-    bytes_assign(&file->visible, &from->visible);
-    bytes_assign(&file->durable, &from->durable);
-    for (const SimChange *change = from->first_unflushed; change; change = change->next) {
-      add_change(file, change->offset, slice_of(change->data, change->size));
-    }
+  copy->files = NULL;
+  SimFile **end = &copy->files;
+  for (const SimFile *file = disk->files; file; file = file->next) {
+    if (!sim_folder_holds(&disk->folder, file->inode)) continue;
+    *end = copy_file(file);
+    end = &(*end)->next;
   }
-  sim_disk_sweep(copy);
   return copy;
 }
 
 void sim_disk_free(SimDisk *disk) {
-  for (size_t i = 0; i < SIM_FILES_MAX; i++) {
-    if (disk->files[i].inode) free_file(&disk->files[i]);
-  }
+  while (disk->files) free_file(&disk->files);
   free(disk);
 }
 
 void sim_disk_cut_power(SimDisk *disk, uint64_t seed) {
   disk->boot_id++;
-  for (SimFile *file = disk->files; file < disk->files + SIM_FILES_MAX; file++) {
-    if (!file->inode) continue;
-    sim_file_lose_writes(disk, file, &seed);
+  sim_folder_cut_power(&disk->folder, &seed);
+  sim_disk_sweep(disk);
+  for (SimFile *file = disk->files; file; file = file->next) {
+    sim_file_lose_writes(file, &seed);
     bytes_assign(&file->visible, &file->durable);
     update_mapping(file);
-    if (file->is_listed == file->is_listed_durably || draw_below(&seed, 2)) continue;
-    /* A removed file that comes back displaces a newer one of its name. */
-    SimFile *newer = file->is_listed_durably ? sim_file_find(disk, file->name) : NULL;
-    if (newer) newer->is_listed = false;
-    file->is_listed = file->is_listed_durably;
   }
-  for (size_t i = 0; i < SIM_FILES_MAX; i++) {
-    disk->files[i].is_listed_durably = disk->files[i].is_listed;
-  }
-  sim_disk_sweep(disk);
 }
 
 void sim_disk_spare(SimDisk *disk, const char *name_ending) {
   disk->spared = name_ending;
+}
+
+const char *sim_disk_path(const SimDisk *disk, size_t index) {
+  const SimNames *list = &disk->folder.visible;
+  return index < list->count ? list->names[index].path : NULL;
 }
 
 Slice sim_disk_read(const SimDisk *disk, const char *path) {
@@ -242,7 +244,7 @@ Slice sim_disk_read(const SimDisk *disk, const char *path) {
 void sim_disk_write(SimDisk *disk, const char *path, Slice bytes) {
   SimFile *file = sim_file_find(disk, path);
   if (!file) file = sim_file_create(disk, path);
-  file->is_listed_durably = true;
+  sim_folder_flush(&disk->folder);
   sim_file_resize(file, 0);
   sim_file_write(file, 0, bytes);
   sim_file_flush(file);

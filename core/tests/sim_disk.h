@@ -53,9 +53,11 @@ SimDisk *sim_disk_copy(const SimDisk *disk);
 void sim_disk_free(SimDisk *disk);
 void sim_disk_cut_power(SimDisk *disk, uint64_t seed);
 
-/* Writes to files whose names have this ending reach the disk whole and in order. */
+/* Writes to files that are made under names with this ending reach the disk whole and in order. */
 void sim_disk_spare(SimDisk *disk, const char *name_ending);
 
+/* The folder's names, in no order; NULL past the last. */
+const char *sim_disk_path(const SimDisk *disk, size_t index);
 /* A file's bytes, until the disk next changes; empty if there is no such file. */
 Slice sim_disk_read(const SimDisk *disk, const char *path);
 /* Makes or replaces a file, durably. */
