@@ -47,7 +47,8 @@ typedef enum coppice_status {
   COPPICE_NOT_A_STORE = 14, /* the file is something else */
   COPPICE_NEWER_FORMAT = 15,
   COPPICE_MISMATCH = 16, /* the host's token is of another store, or one of the two is outdated */
-  COPPICE_INTERRUPTED = 17
+  COPPICE_INTERRUPTED = 17,
+  COPPICE_REPLACED = 18 /* the file was deleted, moved, cut short or written over while open */
 } coppice_status;
 
 typedef struct coppice_db coppice_db;
@@ -91,7 +92,13 @@ typedef struct coppice_open_options {
    * thread, seldom, before commits become impossible to take back. Returns a coppice_status. */
   int (*flush_host)(void *context);
   void *host_context;
-  uint64_t reserved[4];
+  union {
+    /* Where an anonymous store goes. NULL, or a folder that cannot be written, gives the first
+     * that can of $SQLITE_TMPDIR, $TMPDIR, /var/tmp and /tmp. */
+    const char *temporary_folder;
+    uint64_t temporary_folder_slot; /* keeps the layout where a pointer is shorter */
+  };
+  uint64_t reserved[3];
 } coppice_open_options;
 
 /* Opens the store at `path`, or an anonymous one that vanishes at close if `path` is NULL.
@@ -108,6 +115,11 @@ COPPICE_API int coppice_close(coppice_db *db);
  * faster; 0, the default, forbids it. With a mapping, a read error of the disk kills the process
  * with SIGBUS, as it does with SQLite's mmap_size. */
 COPPICE_API void coppice_allow_mapping(coppice_db *db, uint64_t bytes);
+
+/* Has this handle poll `interrupted` while it waits for a lock, and give up with
+ * COPPICE_INTERRUPTED once that returns non-zero. NULL, the default, turns it off. */
+COPPICE_API void coppice_set_interrupt(coppice_db *db, int (*interrupted)(void *context),
+                                       void *context);
 
 COPPICE_API int coppice_is_read_only(const coppice_db *db);
 

@@ -228,6 +228,10 @@ void coppice_allow_mapping(coppice_db *db, uint64_t bytes) {
   db->mapped_bytes = bytes;
 }
 
+void coppice_set_interrupt(coppice_db *db, int (*interrupted)(void *context), void *context) {
+  db->interrupt = (coppice_progress){interrupted, context};
+}
+
 int coppice_is_read_only(const coppice_db *db) {
   return db->read_only;
 }

@@ -11,6 +11,7 @@ struct coppice_db {
   bool read_only, host_is_gone;
   int (*flush_host)(void *context);
   void *host_context;
+  coppice_progress interrupt; /* polled while it waits for a lock */
   uint64_t mapped_bytes;
   Gaps gaps;
   coppice_txn *spare; /* an ended transaction, to be used again */
