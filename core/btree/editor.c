@@ -189,6 +189,20 @@ int btree_edit_next(BtreeEditor *editor) {
   return leave_leaf(editor, TO_NEXT_LEAF, (Slice){0});
 }
 
+int btree_edit_next_before(BtreeEditor *editor, Slice key) {
+  TRY(leave_root(editor, TO_NEXT_LEAF, (Slice){0}));
+  NodeAt *at = &editor->levels[0].at;
+  at->position += editor->found;
+  editor->found = false;
+  if (at->position == at->node.count) {
+    if (!lies_beyond(editor, 0, TO_KEY, key)) return COPPICE_NOT_FOUND;
+    TRY(leave_leaf(editor, TO_NEXT_LEAF, (Slice){0}));
+    at = &editor->levels[0].at;
+  }
+  editor->found = node_compare(&at->node, at->position, &editor->tree.order, key) < 0;
+  return editor->found ? COPPICE_OK : COPPICE_NOT_FOUND;
+}
+
 const NodeAt *btree_edit_entry(const BtreeEditor *editor) {
   return &editor->levels[0].at;
 }

@@ -40,6 +40,8 @@ void btree_edit_free(BtreeEditor *editor);
 int btree_edit_seek(BtreeEditor *editor, Slice key);
 /* Goes to the next entry, or gives NOT_FOUND. */
 int btree_edit_next(BtreeEditor *editor);
+/* The same, but NOT_FOUND unless that entry comes before `key`, which can then still be sought. */
+int btree_edit_next_before(BtreeEditor *editor, Slice key);
 /* The entry found. Its bytes last until the editor moves. */
 const NodeAt *btree_edit_entry(const BtreeEditor *editor);
 

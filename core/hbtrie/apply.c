@@ -17,6 +17,8 @@ typedef struct Change {
   const Batch *batch;
   uint64_t *old_seqs; /* by position in the batch; or NULL */
   bool leaf_trees, ignores_seqs;
+  bool relocates; /* whatever lies between the rows, as the editors pass it */
+  TrieRelocation relocation;
   size_t next; /* the first row that has not been applied */
   TreeStack stack;
   BtreeEditor leaf_editor;
@@ -41,6 +43,12 @@ static void fill_window(Change *change, size_t position) {
 static inline Row row_at(Change *change, size_t position) {
   if (position - change->window_first >= change->window_count) fill_window(change, position);
   return change->window[position - change->window_first];
+}
+
+static int relocate_before(Change *change, BtreeEditor *editor, LinkKind kind, size_t offset,
+                           const Slice *key) {
+  if (!change->relocates) return COPPICE_OK;
+  return trie_relocate_before(&change->relocation, editor, kind, offset, key);
 }
 
 /* Sets or removes the entry that the editor has sought. */
@@ -89,6 +97,7 @@ static int collapse(Change *change, Link *link, size_t offset) {
 static int apply_leaf_row(Change *change, Row row, size_t offset) {
   BtreeEditor *editor = &change->leaf_editor;
   Slice rest = slice_after(row.key, offset);
+  TRY(relocate_before(change, editor, LINK_LEAF_TREE, offset, &rest));
   TRY(btree_edit_seek(editor, rest));
   if (editor->found) {
     Link old;
@@ -106,7 +115,8 @@ static int apply_leaf_row(Change *change, Row row, size_t offset) {
  * document that had the parent's entry to itself. */
 static int apply_to_leaf_tree(Change *change, Link *link, size_t offset, size_t end, Row resident) {
   BtreeEditor *editor = &change->leaf_editor;
-  TRY(btree_edit_begin(editor, &change->trie.tree, change->writer, link->extent, false));
+  TRY(btree_edit_begin(editor, &change->trie.tree, change->writer, link->extent,
+                       change->relocates));
   for (; change->next < end; change->next++) {
     Row row = row_at(change, change->next);
     if (resident.document.address && slice_compare(resident.key, row.key) < 0) {
@@ -116,6 +126,7 @@ static int apply_to_leaf_tree(Change *change, Link *link, size_t offset, size_t 
     TRY(apply_leaf_row(change, row, offset));
   }
   if (resident.document.address) TRY(apply_leaf_row(change, resident, offset));
+  TRY(relocate_before(change, editor, LINK_LEAF_TREE, offset, NULL));
   TRY(btree_edit_finish(editor, &link->extent));
   if (editor->removed) TRY(collapse(change, link, offset));
   bool forced = !change->leaf_trees;
@@ -144,7 +155,13 @@ static int apply_to_document(Change *change, Link *link, size_t offset, size_t e
     if (row.document.address) survivor = row.document;
     survivors += row.document.address != 0;
   }
-  if (resident.document.address) survivor = resident.document;
+  if (resident.document.address) {
+    IndexWriter *writer = change->writer;
+    if (change->relocates && writer->must_move(writer, resident.document)) {
+      TRY(writer->move_document(writer, &resident.document));
+    }
+    survivor = resident.document;
+  }
   if (survivors + (resident.document.address != 0) > 1) {
     *link = (Link){.kind = LINK_LEAF_TREE};
     return apply_to_leaf_tree(change, link, offset, end, resident);
@@ -202,6 +219,7 @@ static int apply_group(Change *change, OpenTree *open) {
     end = run_end(change, end, open->end, open->offset, open->chunk);
   }
   open->group_end = end;
+  TRY(relocate_before(change, &open->editor, LINK_CHUNK_TREE, open->offset, &open->chunk));
   TRY(btree_edit_seek(&open->editor, open->chunk));
   Link link = {0};
   if (open->editor.found) TRY(open_tree_link(trie, open, &link));
@@ -214,7 +232,7 @@ static int apply_group(Change *change, OpenTree *open) {
     end = narrow_group(change, &link, offset, end);
     offset += link.skipped.size;
     if (link.kind == LINK_CHUNK_TREE) {
-      TRY(tree_stack_push(&change->stack, trie, change->writer, link, offset, false));
+      TRY(tree_stack_push(&change->stack, trie, change->writer, link, offset, change->relocates));
       tree_stack_top(&change->stack)->end = end;
       return COPPICE_OK;
     }
@@ -238,31 +256,36 @@ static int leave_sub_tree(Change *change) {
 static int apply_rows(Change *change, Extent *root) {
   TreeStack *stack = &change->stack;
   Link link = {LINK_CHUNK_TREE, *root, {0}};
-  TRY(tree_stack_push(stack, &change->trie, change->writer, link, 0, false));
+  TRY(tree_stack_push(stack, &change->trie, change->writer, link, 0, change->relocates));
   stack->trees[0].end = change->batch->count;
   for (;;) {
     OpenTree *open = tree_stack_top(stack);
     if (change->next < open->end) {
       TRY(apply_group(change, open));
-    } else if (stack->depth > 1) {
-      TRY(leave_sub_tree(change));
-    } else {
-      return btree_edit_finish(&open->editor, root);
+      continue;
     }
+    TRY(relocate_before(change, &open->editor, LINK_CHUNK_TREE, open->offset, NULL));
+    if (stack->depth == 1) return btree_edit_finish(&open->editor, root);
+    TRY(leave_sub_tree(change));
   }
 }
 
-static int apply(Index *index, IndexWriter *writer, const Batch *batch, bool leaf_trees) {
+typedef enum Manner { PLAINLY, RELOCATING, WITHOUT_LEAF_TREES } Manner;
+
+static int apply(Index *index, IndexWriter *writer, const Batch *batch, Manner manner) {
   Change change = {.trie = trie_of(index),
                    .writer = writer,
                    .batch = batch,
-                   .leaf_trees = leaf_trees,
+                   .leaf_trees = manner != WITHOUT_LEAF_TREES,
+                   .relocates = manner == RELOCATING,
+                   .relocation = {.trie = trie_of(index), .writer = writer},
                    .ignores_seqs = index->ignores_seqs};
   Extent root = index->root;
   int status = trie_find_overwrites(index, batch, &change.old_seqs);
   if (status == COPPICE_OK) status = apply_rows(&change, &root);
   if (status == COPPICE_OK) index->root = root;
   tree_stack_free(&change.stack);
+  trie_relocation_free(&change.relocation);
   btree_edit_free(&change.leaf_editor);
   free(change.old_seqs);
   buffer_free(&change.old_key);
@@ -272,9 +295,13 @@ static int apply(Index *index, IndexWriter *writer, const Batch *batch, bool lea
 }
 
 int trie_apply(Index *index, IndexWriter *writer, const Batch *batch) {
-  return apply(index, writer, batch, true);
+  return apply(index, writer, batch, PLAINLY);
+}
+
+int trie_apply_relocating(Index *index, IndexWriter *writer, const Batch *batch) {
+  return apply(index, writer, batch, RELOCATING);
 }
 
 int hbtrie_apply_without_leaf_trees(Index *index, IndexWriter *writer, const Batch *batch) {
-  return apply(index, writer, batch, false);
+  return apply(index, writer, batch, WITHOUT_LEAF_TREES);
 }

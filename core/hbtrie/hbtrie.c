@@ -116,5 +116,6 @@ const Engine hbtrie_engine = {.name = "hbtrie",
                               .step = trie_step,
                               .apply = trie_apply,
                               .relocate = trie_relocate,
+                              .apply_relocating = trie_apply_relocating,
                               .walk = trie_walk,
                               .shape = trie_shape};

@@ -98,6 +98,7 @@ int trie_extend(const Trie *trie, IndexWriter *writer, bool forced, Link *link, 
 int trie_find_overwrites(const Index *index, const Batch *batch, uint64_t **seqs);
 
 int trie_apply(Index *index, IndexWriter *writer, const Batch *batch);
+int trie_apply_relocating(Index *index, IndexWriter *writer, const Batch *batch);
 int trie_relocate(Index *index, IndexWriter *writer);
 int trie_walk(const Index *index, IndexVisitor *visitor, bool verify);
 int trie_shape(const Index *index, ShapeVisitor visit, void *context);
@@ -126,6 +127,21 @@ void tree_stack_free(TreeStack *stack);
 static inline OpenTree *tree_stack_top(const TreeStack *stack) {
   return &stack->trees[stack->depth - 1];
 }
+
+/* Zeroed at first, but for `trie` and `writer`. */
+typedef struct TrieRelocation {
+  Trie trie;
+  IndexWriter *writer;
+  TreeStack stack;
+  Buffer value;
+  bool moved; /* anything, so that a pause comes after some progress */
+} TrieRelocation;
+
+/* Takes an editor past its entries before `key`, or past all if that is NULL, and relocates what
+ * they lead to. `kind` and `offset` are those of the editor's tree. */
+int trie_relocate_before(TrieRelocation *relocation, BtreeEditor *editor, LinkKind kind,
+                         size_t offset, const Slice *key);
+void trie_relocation_free(TrieRelocation *relocation);
 
 static inline int open_tree_link(const Trie *trie, const OpenTree *open, Link *link) {
   return link_read(trie, btree_edit_entry(&open->editor), open->link.kind, open->offset, link);

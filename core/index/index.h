@@ -129,7 +129,7 @@ typedef struct Engine {
               IndexRow *row);
   int (*step)(IndexCursor *cursor, IndexRow *row);
 
-  /* These three update `index->root`. */
+  /* These four update `index->root`. */
   int (*apply)(Index *index, IndexWriter *writer, const Batch *batch);
   /* One bounded piece of deferred work, such as a merge; NULL if the engine has none. With
    * `thorough`, the work goes on until no dead version or deletion is left. `*debt` is 0 when
@@ -138,6 +138,9 @@ typedef struct Engine {
   /* Rewrites the blocks and documents that must move, in key order. It may stop early, with a
    * whole index and some progress made, once the writer says to pause. */
   int (*relocate)(Index *index, IndexWriter *writer);
+  /* `apply` and `relocate` in one pass, which writes each block once. NULL for an engine whose
+   * `apply` rewrites few blocks. The batch's own documents stay where they are. */
+  int (*apply_relocating)(Index *index, IndexWriter *writer, const Batch *batch);
 
   /* Visits each block and document that the root reaches, once. With `verify`, it also reads
    * every block and checks order, filters and that each document is filed under its own key. */

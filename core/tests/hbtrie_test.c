@@ -20,6 +20,7 @@ static void add_key(KeySet *set, const void *bytes, size_t size) {
 static Engine without_leaf_trees(void) {
   Engine engine = hbtrie_engine;
   engine.apply = hbtrie_apply_without_leaf_trees;
+  engine.apply_relocating = NULL;
   return engine;
 }
 

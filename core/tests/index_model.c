@@ -104,7 +104,9 @@ int model_try_apply(Model *model, size_t first, size_t end, unsigned percent,
         next_version(model, key, draw_below(&model->random, 100) < delete_percent);
   }
   Index index = model->index;
-  int status = model->options.engine->apply(&index, &model->log.writer, &array.batch);
+  const Engine *engine = model->options.engine;
+  int status = (model->log.move_to ? engine->apply_relocating : engine->apply)(
+      &index, &model->log.writer, &array.batch);
   if (end_change(model, &index, status, keep) == COPPICE_OK && keep) {
     for (size_t i = 0; i < array.batch.count; i++) {
       model->seqs[array.keys[i]] = array.rows[i].deleted ? 0 : array.rows[i].seq;
@@ -181,6 +183,15 @@ static void random_batch(Model *model, unsigned delete_percent) {
               delete_percent);
 }
 
+static void random_relocating_batch(Model *model, unsigned delete_percent) {
+  MemoryLog *log = &model->log;
+  log->move_from = draw_below(&model->random, 2) * draw_below(&model->random, log->end_address);
+  log->move_to = log->move_from + 1 + draw_below(&model->random, log->end_address - log->move_from);
+  random_batch(model, delete_percent);
+  assert_int_equal(memory_log_left_to_move(log), 0);
+  log->move_to = 0;
+}
+
 static void random_upkeep(Model *model) {
   uint64_t *random = &model->random;
   unsigned debt = 0;
@@ -210,7 +221,9 @@ void model_run(Model *model, unsigned rounds) {
       old = model->index;
       memcpy(old_seqs, model->seqs, seqs_bytes);
     }
-    random_batch(model, delete_percents[(uint64_t)round * 5 / rounds]);
+    bool relocates = model->options.engine->apply_relocating && round % 3 == 2;
+    (relocates ? random_relocating_batch : random_batch)(
+        model, delete_percents[(uint64_t)round * 5 / rounds]);
     random_upkeep(model);
     model_check(model);
     if (round % 4 == 3) model_check_reads(model, &old, old_seqs);
