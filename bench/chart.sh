@@ -7,7 +7,8 @@ set -euo pipefail
 figures=$1 chart=$2
 shift 2
 experiments=("$@")
-[ $# -gt 0 ] || mapfile -t experiments < <(awk 'NR > 1 && !seen[$1]++ { print $1 }' "$figures")
+[ $# -gt 0 ] ||
+  mapfile -t experiments < <(awk '$5 == "per_second" && !seen[$1]++ { print $1 }' "$figures")
 [ ${#experiments[@]} -gt 0 ] || exit 0
 
 # panel EXPERIMENT: gnuplot's commands, with a row of data for each phase.

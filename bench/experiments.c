@@ -32,6 +32,10 @@ const Contender CONTENDERS[] = {
       .shape = {KEYS_RANDOM, key_bytes, 1024, NULL}, .row_share = 0.25,     \
       .contenders = "sqlite rocksdb leveldb hbtrie", .phases = "load get writes-20"
 
+#define STEADY_STUDY                                                                           \
+  .group = "bounds", .shape = {KEYS_RANDOM, 36, 274, NULL}, .contenders = "hbtrie lsm wbtree", \
+  .phases = "load get open steady compact crash recover"
+
 /* SQLite has the faster kind of table for each shape of row; "native-*" show the other. */
 const Experiment EXPERIMENTS[] = {
     {"documents", "32-byte random keys, 1,024-byte values", DOCUMENTS, .by_default = true,
@@ -87,6 +91,13 @@ const Experiment EXPERIMENTS[] = {
      .contenders = "rocksdb hbtrie", .phases = "load get open"},
     {"small-10x", "ten times the small rows", SMALL_ROWS, .row_share = 10,
      .contenders = "rocksdb hbtrie lsm wbtree", .phases = "load get open"},
+
+    {"steady", "rows of 310 bytes, overwritten without end", STEADY_STUDY, .row_share = 0.5},
+    {"steady-10x", "ten times as many of them", STEADY_STUDY, .row_share = 5},
+    {"huge-commit", "ten times the small rows, in one transaction", .group = "bounds", SMALL_ROWS,
+     .row_share = 10, .contenders = "hbtrie lsm wbtree", .phases = "bulk"},
+    {"tenants", "many small databases in one process", .group = "bounds", DOCUMENTS,
+     .contenders = "sqlite hbtrie lsm wbtree vfs-native", .phases = "idle"},
     {0},
 };
 
@@ -99,7 +110,7 @@ const Contender *contender_named(const char *name) {
 
 const Experiment *experiment_named(const char *name) {
   for (const Experiment *experiment = EXPERIMENTS; experiment->name; experiment++) {
-    if (strcmp(experiment->name, name) == 0) return experiment;
+    if (strcmp(experiment->name, name) == 0 || has_word(experiment->group, name)) return experiment;
   }
   die("there is no experiment %s; --list names them", name);
 }

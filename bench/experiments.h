@@ -6,6 +6,7 @@
 
 typedef struct Experiment {
   const char *name, *description;
+  const char *group; /* a name that chooses it together with others; or NULL */
   RowShape shape;
   const char *contenders;
   const char *phases; /* in order; the first creates the store */
@@ -21,7 +22,7 @@ extern const Experiment EXPERIMENTS[];
 
 /* These end the process if the name is unknown. */
 const Contender *contender_named(const char *name);
-const Experiment *experiment_named(const char *name);
+const Experiment *experiment_named(const char *name); /* or the first of that group */
 const Phase *phase_named(const char *name);
 
 #endif

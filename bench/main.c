@@ -6,6 +6,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "bounds.h"
 #include "runner.h"
 #include "targets.h"
 
@@ -15,8 +16,9 @@ static void note_interruption(int signal_number) {
 }
 
 static bool is_chosen(const Options *options, const Experiment *experiment) {
-  if (options->experiments) return has_word(options->experiments, experiment->name);
-  return experiment->by_default || options->long_form;
+  if (!options->experiments) return experiment->by_default || options->long_form;
+  return has_word(options->experiments, experiment->name) ||
+         (experiment->group && has_word(options->experiments, experiment->group));
 }
 
 int main(int argc, char **argv) {

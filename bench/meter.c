@@ -11,6 +11,7 @@ const MetricName METRIC_NAMES[METRIC_COUNT] = {
     [WRITER_RATE] = {"writes_per_second", "writer k/s", 1e-3},
     [ELAPSED] = {"seconds", "ms", 1e3},
     [SIZE] = {"disk_bytes", "size MB", 1e-6},
+    [PEAK_SIZE] = {"peak_file_bytes", "peak MB", 1e-6},
     [MEMORY] = {"memory_bytes", "memory MB", 1e-6},
     [READ] = {"read_bytes", "read MB", 1e-6},
     [READ_PER_OP] = {"read_bytes_per_op", "read kB/op", 1e-3},
@@ -18,6 +19,9 @@ const MetricName METRIC_NAMES[METRIC_COUNT] = {
     [COMMIT_P50] = {"commit_p50_seconds", "p50 ms", 1e3},
     [COMMIT_P99] = {"commit_p99_seconds", "p99 ms", 1e3},
     [COMMIT_P999] = {"commit_p999_seconds", "p99.9 ms", 1e3},
+    [COMMIT_MAX] = {"commit_max_seconds", "longest ms", 1e3},
+    [IDLE_THREADS] = {"idle_threads", "threads", 1},
+    [IDLE_MEMORY] = {"idle_memory_bytes", "MB each", 1e-6},
 };
 
 /* The number after `label` at the start of a line, or NaN. */
@@ -42,6 +46,10 @@ double page_faults(void) {
   struct rusage usage;
   getrusage(RUSAGE_SELF, &usage);
   return (double)(usage.ru_minflt + usage.ru_majflt);
+}
+
+double thread_count(void) {
+  return read_field("/proc/self/status", "Threads:");
 }
 
 double anonymous_memory_bytes(pid_t process) {
@@ -76,6 +84,7 @@ void meter_stop(Meter *meter, uint64_t operations) {
   metrics[COMMIT_P50] = percentile(meter->commit_seconds, meter->commits, 0.5);
   metrics[COMMIT_P99] = percentile(meter->commit_seconds, meter->commits, 0.99);
   metrics[COMMIT_P999] = percentile(meter->commit_seconds, meter->commits, 0.999);
+  metrics[COMMIT_MAX] = percentile(meter->commit_seconds, meter->commits, 1);
   free(meter->commit_seconds);
   *meter = (Meter){.sample = meter->sample};
 }

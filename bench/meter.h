@@ -10,14 +10,18 @@ typedef enum Metric {
   RATE,
   WRITER_RATE, /* of the writer beside the readers */
   ELAPSED,
-  SIZE,   /* on disk, after the phase */
-  MEMORY, /* peak heap and stacks, without mapped files or the benchmark's own data */
-  READ,   /* through system calls or from the device, whichever is more; not mapped pages */
+  SIZE,      /* on disk, after the phase */
+  PEAK_SIZE, /* of the largest file but a WAL, during the phase */
+  MEMORY,    /* peak heap and stacks, without mapped files or the benchmark's own data */
+  READ,      /* through system calls or from the device, whichever is more; not mapped pages */
   READ_PER_OP,
   WRITTEN_PER_OP, /* to the device */
   COMMIT_P50,
   COMMIT_P99,
   COMMIT_P999,
+  COMMIT_MAX,
+  IDLE_THREADS, /* that all the idle databases of a process keep */
+  IDLE_MEMORY,  /* that each of them keeps */
   METRIC_COUNT
 } Metric;
 
@@ -53,6 +57,7 @@ void meter_stop(Meter *meter, uint64_t operations);
 
 /* Of this process, so far. */
 double page_faults(void);
+double thread_count(void);
 
 /* 0 once the process has ended. */
 double anonymous_memory_bytes(pid_t process);

@@ -11,7 +11,7 @@ static const char USAGE[] =
     "Measures Coppice through SQL, beside SQLite, RocksDB, LevelDB and LMDB.\n"
     "\n"
     "  --long                run every experiment\n"
-    "  --experiments A,B     run these (documents,small,integers)\n"
+    "  --experiments A,B     run these (documents,small,integers); `bounds` names four\n"
     "  --contenders A,B      with these, and not each experiment's own\n"
     "  --phases A,B          do these in order; the store is loaded first in any case\n"
     "  --list                name the experiments, contenders and phases\n"
@@ -57,7 +57,9 @@ static const struct option LONG_OPTIONS[] = {
 static void print_list(void) {
   puts("Experiments");
   for (const Experiment *experiment = EXPERIMENTS; experiment->name; experiment++) {
-    printf("  %-17s %s\n", experiment->name, experiment->description);
+    printf("  %-17s %s", experiment->name, experiment->description);
+    if (experiment->group) printf(" (one of `%s`)", experiment->group);
+    putchar('\n');
   }
   puts("Contenders");
   for (const Contender *contender = CONTENDERS; contender->name; contender++) {

@@ -1,10 +1,15 @@
 #include "phases.h"
 
+#include <errno.h>
 #include <pthread.h>
 #include <stdatomic.h>
 #include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
 
 enum { LOAD_BATCH = 1000, UPDATE_BATCH = 100, SCAN_ROWS = 100, MIX_BATCH = 100 };
+enum { CRASH_ROWS = 1000000, IDLE_DATABASES = 100, IDLE_ROWS = 200, IDLE_PHASE_LENGTHS = 10 };
 enum { WARM_UPS_PER_MILLION_ROWS = 6, WARM_FAULTS_PER_SECOND = 10000 };
 
 static void open_store(Trial *trial) {
@@ -78,11 +83,26 @@ static void run_churn(Trial *trial) {
   time_writes(trial, (uint64_t)trial->client.dataset->rows * 3, UPDATE_BATCH, random_row);
 }
 
+/* A fresh store has no stale space to reclaim, so it is first overwritten once over, untimed. */
+static void run_steady(Trial *trial) {
+  open_store(trial);
+  write_rows(trial, trial->client.dataset->rows, LOAD_BATCH, random_row);
+  meter_start(&trial->meter);
+  write_rows(trial, trial->steady_writes, UPDATE_BATCH, random_row);
+  meter_stop(&trial->meter, trial->steady_writes);
+  close_store(trial);
+}
+
+static uint32_t at_most(uint32_t count, uint32_t limit) {
+  return count < limit ? count : limit;
+}
+
 static void run_crash(Trial *trial) {
+  uint32_t count = at_most(trial->client.dataset->rows, CRASH_ROWS);
   open_store(trial);
   meter_start(&trial->meter);
-  write_rows(trial, trial->client.dataset->rows, LOAD_BATCH, random_row);
-  meter_stop(&trial->meter, trial->client.dataset->rows);
+  write_rows(trial, count, LOAD_BATCH, random_row);
+  meter_stop(&trial->meter, count);
 }
 
 static uint32_t commit_one_row(Trial *trial) {
@@ -184,6 +204,39 @@ static void run_open(Trial *trial) {
   client->driver->end_read(client->handle);
   meter_stop(&trial->meter, 1);
   close_store(trial);
+}
+
+/* ---- Idle databases -------------------------------------------------------------------------- */
+
+static void *open_and_use(Trial *trial, Setup *setup, uint32_t number) {
+  Client *client = &trial->client;
+  *setup = trial->setup;
+  setup->folder = format_text("%s/%u", trial->setup.folder, number);
+  if (mkdir(setup->folder, 0777) != 0) die("%s: %s", setup->folder, strerror(errno));
+  client->handle = client->driver->open(setup, NULL);
+  client->expected->rows = 0;
+  commit_rows(trial, at_most(client->dataset->rows, IDLE_ROWS), new_row);
+  look_up_rows(client);
+  return client->handle;
+}
+
+/* As in a server that keeps a database for each tenant. */
+static void run_idle(Trial *trial) {
+  Setup setups[IDLE_DATABASES];
+  void *handles[IDLE_DATABASES];
+  uint32_t count = at_most(trial->client.dataset->rows / IDLE_ROWS + 1, IDLE_DATABASES);
+  double threads = thread_count(), memory = anonymous_memory_bytes(getpid());
+  for (uint32_t i = 0; i < count; i++) handles[i] = open_and_use(trial, &setups[i], i);
+  for (double end = now_seconds() + IDLE_PHASE_LENGTHS * trial->seconds; now_seconds() < end;) {
+    usleep(1000);
+  }
+  double *metrics = trial->meter.sample->metrics;
+  metrics[IDLE_THREADS] = thread_count() - threads;
+  metrics[IDLE_MEMORY] = (anonymous_memory_bytes(getpid()) - memory) / count;
+  for (uint32_t i = 0; i < count; i++) {
+    trial->client.driver->close(handles[i]);
+    free((char *)setups[i].folder);
+  }
 }
 
 /* ---- Readers beside a writer ----------------------------------------------------------------- */
@@ -292,7 +345,8 @@ enum {
   SPACE = 1 << SIZE | 1 << MEMORY,
   WRITES = SPEED | 1 << WRITTEN_PER_OP,
   READS = SPEED | 1 << READ_PER_OP,
-  LATENCY = 1 << COMMIT_P50 | 1 << COMMIT_P99 | 1 << COMMIT_P999,
+  LATENCY = 1 << COMMIT_P50 | 1 << COMMIT_P99 | 1 << COMMIT_P999 | 1 << COMMIT_MAX,
+  CHURN = WRITES | SPACE | 1 << PEAK_SIZE | LATENCY,
   OPENING = 1 << ELAPSED | 1 << READ
 };
 
@@ -313,7 +367,10 @@ const Phase PHASES[] = {
     PHASE("load", run_load, CREATES, WRITES | SPACE, "insert all rows, 1,000 a commit, and close"),
     PHASE("bulk", run_bulk, CREATES, WRITES | SPACE, "insert all rows in one commit, and close"),
     PHASE("update", run_update, 0, WRITES | LATENCY, "overwrite a fifth, 100 a commit, and close"),
-    PHASE("churn", run_churn, 0, WRITES | SPACE | LATENCY, "overwrite three times over, likewise"),
+    PHASE("churn", run_churn, 0, CHURN, "overwrite three times over, likewise"),
+    PHASE("steady", run_steady, 0, CHURN, "overwrite once over untimed, then go on, 100 a commit"),
+    PHASE("idle", run_idle, CREATES | NEEDS_SQL, 1 << IDLE_THREADS | 1 << IDLE_MEMORY,
+          "use 100 small databases, and leave them open"),
     PHASE("commit1", run_commit1, REPEATS, SPEED | LATENCY, "overwrite one row a commit"),
     PHASE("get", run_get, REPEATS, READS | 1 << MEMORY, "random lookups in one transaction"),
     PHASE("lone-get", run_lone_get, REPEATS | NEEDS_SQL, SPEED, "lookups outside a transaction"),
@@ -321,7 +378,7 @@ const Phase PHASES[] = {
     PHASE("full-scan", run_full_scan, REPEATS, SPEED, "read every row; the rate is of rows"),
     PHASE("count", run_count, REPEATS | NEEDS_SQL, SPEED, "count(*); the rate is of rows"),
     PHASE("open", run_open, REPEATS, OPENING, "open after a clean close, and fetch a row"),
-    PHASE("crash", run_crash, 0, SPEED, "overwrite once over, and exit without closing"),
+    PHASE("crash", run_crash, 0, SPEED, "overwrite up to a million, and exit without closing"),
     PHASE("recover", run_open, 0, OPENING, "open after that, and fetch a row"),
     PHASE("compact", run_compact, NEEDS_COMPACT, 1 << ELAPSED | SPACE, "compact, or VACUUM"),
     PHASE("rescan100", run_scan100, REPEATS | NEEDS_ORDER, SPEED, "scan100, after compact"),

@@ -16,7 +16,8 @@ typedef struct Trial {
   Client client;
   Meter meter;
   Zipf zipf;
-  double seconds; /* for a phase that runs for a time */
+  double seconds;         /* for a phase that runs for a time */
+  uint64_t steady_writes; /* to measure, in the phase of that name */
   unsigned readers;
 } Trial;
 

@@ -15,6 +15,10 @@
 
 enum { MIN_ROWS = 10, MEMORY_POLL_MICROSECONDS = 10000, OPEN_FOLDERS = 8 };
 
+/* Of --rows, and so the same for stores of any size: the longest commit is then the worst of as
+ * many. */
+static const double STEADY_WRITES_PER_ROW = 2.5;
+
 volatile sig_atomic_t interrupted;
 
 /* A contender and its store, for one round. */
@@ -61,6 +65,20 @@ static int count_file(const char *path, const struct stat *status, int type, str
 static double bytes_on_disk(const char *folder) {
   bytes_counted = 0;
   if (nftw(folder, count_file, OPEN_FOLDERS, FTW_PHYS)) die("%s: %s", folder, strerror(errno));
+  return bytes_counted;
+}
+
+static int weigh_file(const char *path, const struct stat *status, int type, struct FTW *walk) {
+  if (type == FTW_F && !strstr(path + walk->base, "-wal")) {
+    bytes_counted = fmax(bytes_counted, (double)status->st_size);
+  }
+  return 0;
+}
+
+/* Files may come and go meanwhile, so a failure is only a missed look. */
+static double largest_file_bytes(const char *folder) {
+  bytes_counted = 0;
+  (void)nftw(folder, weigh_file, OPEN_FOLDERS, FTW_PHYS);
   return bytes_counted;
 }
 
@@ -116,19 +134,22 @@ static _Noreturn void take_turn_in_child(Run *run, const Entrant *entrant, const
                  .random = scatter(run->turns_of_each)},
       .meter = {.sample = &run->outcome->sample},
       .seconds = options->milliseconds / 1e3,
+      .steady_writes = (uint64_t)(options->rows * STEADY_WRITES_PER_ROW),
       .readers = options->readers,
   };
   phase->run(&trial);
   _exit(0);
 }
 
-/* Waits for the child, and meanwhile watches its memory: the kernel keeps no peak of that kind. */
-static bool watch_child(pid_t child, double *peak_memory) {
+/* Waits for the child, and meanwhile watches its memory and its files, of whose peaks the kernel
+ * keeps no record. A NULL `folder` is not watched. */
+static bool watch_child(pid_t child, const char *folder, double *peak_memory, double *peak_size) {
   int status;
   pid_t ended;
   while ((ended = waitpid(child, &status, WNOHANG)) == 0) {
     if (interrupted) kill(child, SIGKILL);
     *peak_memory = fmax(*peak_memory, anonymous_memory_bytes(child));
+    if (folder) *peak_size = fmax(*peak_size, largest_file_bytes(folder));
     usleep(MEMORY_POLL_MICROSECONDS);
   }
   if (ended < 0) die("waitpid: %s", strerror(errno));
@@ -149,13 +170,15 @@ static void take_turn(Run *run, Entrant *entrant, const Phase *phase) {
   if (child < 0) die("fork: %s", strerror(errno));
   if (child == 0) take_turn_in_child(run, entrant, phase);
 
-  double peak_memory = 0;
-  if (!watch_child(child, &peak_memory)) {
+  double peak_memory = 0, peak_size = NAN;
+  const char *watched = phase->shown >> PEAK_SIZE & 1 ? entrant->folder : NULL;
+  if (!watch_child(child, watched, &peak_memory, &peak_size)) {
     fprintf(stderr, "bench: %s failed in %s\n", entrant->contender->name, phase->name);
     entrant->failed = true;
     return;
   }
   metrics[MEMORY] = fmax(peak_memory - run->outcome->memory_at_start, 0);
+  metrics[PEAK_SIZE] = peak_size;
   metrics[SIZE] = bytes_on_disk(entrant->folder);
   Series which = {run->experiment, entrant->contender, phase, .rows = run->dataset.rows};
   results_add(run->results, which, run->outcome->sample);

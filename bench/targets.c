@@ -1,8 +1,5 @@
 #include "targets.h"
 
-#include <math.h>
-#include <string.h>
-
 /* The best of `subjects` over the best of `peers`. The floor of a SIZE is the most that it may be.
  * A goal of 0 is none. */
 typedef struct Ratio {
@@ -72,83 +69,4 @@ void print_ratios(const Results *results) {
     bool at_goal = ratio->goal > 0 && !beats(ratio->metric, ratio->goal, value);
     puts(beats(ratio->metric, ratio->floor, value) ? "  MISSED" : at_goal ? "  goal" : "  floor");
   }
-}
-
-typedef struct Bound {
-  const char *what;
-  double value, limit; /* NaN where the bound does not apply */
-} Bound;
-
-static bool is_phase(const Series *series, const char *names) {
-  return has_word(names, series->phase->name);
-}
-
-static Bound memory_bound(const Results *results, const Series *series) {
-  (void)results;
-  /* A native table also fills SQLite's own cache. */
-  double host_cache = series->contender->table_options ? 0 : CACHE_BYTES;
-  double limit =
-      host_cache + CACHE_BYTES + 2.0 * WRITE_BUFFER_BYTES + 32 * MIB + 2.0 * series->rows;
-  return (Bound){"memory MB", median_of(series, MEMORY) / 1e6, limit / 1e6};
-}
-
-static Bound opening_bound(const Results *results, const Series *series) {
-  (void)results;
-  double limit = is_phase(series, "open") ? 1 : is_phase(series, "recover") ? 256 : NAN;
-  return (Bound){"read MB", median_of(series, READ) / 1e6, limit * MIB / 1e6};
-}
-
-static Bound stall_bound(const Results *results, const Series *series) {
-  (void)results;
-  return (Bound){"p99.9 / p50", median_of(series, COMMIT_P999) / median_of(series, COMMIT_P50),
-                 is_phase(series, "update churn") ? 20 : NAN};
-}
-
-/* A fresh load stands for the live data. */
-static Bound space_bound(const Results *results, const Series *series) {
-  const char *experiment = series->experiment->name;
-  double fresh = median_of(find_series(results, experiment, series->contender->name, "load"), SIZE);
-  double limit = is_phase(series, "update churn") ? 2 * fresh + 32 * MIB
-                 : is_phase(series, "compact")    ? 1.15 * fresh
-                                                  : NAN;
-  return (Bound){"size MB", median_of(series, SIZE) / 1e6, limit / 1e6};
-}
-
-static Bound scaling_bound(const Results *results, const Series *series) {
-  const char *name = series->experiment->name, *suffix = strstr(name, "-10x");
-  char base[WORD_BYTES];
-  snprintf(base, sizeof base, "%.*s", suffix ? (int)(suffix - name) : 0, name);
-  const Series *smaller = find_series(results, base, series->contender->name, series->phase->name);
-  return (Bound){"times slower", median_of(smaller, RATE) / median_of(series, RATE),
-                 is_phase(series, "load get") ? 2 : NAN};
-}
-
-typedef Bound (*BoundOf)(const Results *results, const Series *series);
-
-/* Prints every series that breaks the bound, or else the one that comes nearest. */
-static void print_bound(const Results *results, BoundOf bound_of, bool *first) {
-  double worst_share = -1;
-  for (int printing = 0; printing <= 1; printing++) {
-    for (size_t i = 0; i < results->count; i++) {
-      const Series *series = &results->series[i];
-      if (!is_coppice(series->contender)) continue;
-      Bound bound = bound_of(results, series);
-      double share = bound.value / bound.limit;
-      if (!printing) worst_share = fmax(worst_share, share);
-      if (!printing || !(share > 1 || share >= worst_share)) continue;
-      if (*first)
-        printf("\n%-56s%8s%9s\n", "Bounds: those broken, or the nearest", "measured", "at most");
-      *first = false;
-      printf("%-16s%-13s%-13s%-14s%8.2f%9.2f  %s\n", series->experiment->name,
-             series->contender->name, series->phase->name, bound.what, bound.value, bound.limit,
-             share > 1 ? "MISSED" : "kept");
-    }
-  }
-}
-
-void print_bounds(const Results *results) {
-  static const BoundOf BOUNDS[] = {memory_bound, opening_bound, stall_bound, space_bound,
-                                   scaling_bound};
-  bool first = true;
-  for (size_t i = 0; i < COUNT_OF(BOUNDS); i++) print_bound(results, BOUNDS[i], &first);
 }

@@ -4,9 +4,7 @@
 
 #include "results.h"
 
-/* Each prints those that the results bear on. */
+/* Prints those that the results bear on. */
 void print_ratios(const Results *results);
-/* The bounds are for default settings. */
-void print_bounds(const Results *results);
 
 #endif
