@@ -3,7 +3,10 @@
  * Caveats first:
  * - A coppice_db, with its transactions and cursors, serves one thread at a time. Open one per
  *   thread: all that name the same file share one store and one cache.
- * - After fork(), the child may only close what it inherited. It can open the file anew.
+ * - In the child of a fork, an inherited handle opens its file again at its next transaction. An
+ *   inherited transaction, cursor or anonymous store gives COPPICE_INVALID, and can be closed.
+ * - A handle whose file is replaced, cut short or written over gives COPPICE_REPLACED and writes
+ *   nothing more: close it and open the file again. If the file is deleted, only writers fail.
  * - Every call that returns int returns a coppice_status. After a failure, coppice_error() has
  *   the message. COPPICE_NOT_FOUND is an answer and sets no message.
  * - Option structs start zeroed, which gives the defaults. `reserved` fields stay zero.
@@ -78,13 +81,16 @@ enum {
   COPPICE_OPEN_READ_ONLY = 1,
   COPPICE_OPEN_CREATE = 2,    /* make a store if the file is missing or empty */
   COPPICE_OPEN_EXCLUSIVE = 4, /* with CREATE: COPPICE_EXISTS if the path exists */
-  COPPICE_OPEN_NO_LINK = 8    /* COPPICE_CANT_OPEN if the path's last part is a symbolic link */
+  COPPICE_OPEN_NO_LINK = 8,   /* COPPICE_CANT_OPEN if the path's last part is a symbolic link */
+  /* For a caller whose followers know tables by name. When a table takes over a name that another
+   * has given up, that takes a sequence number, and the table's feed refuses earlier positions. */
+  COPPICE_OPEN_NAMED_FEEDS = 16
 };
 
 typedef struct coppice_open_options {
   uint32_t flags;
   uint32_t segment_bytes;       /* of a new file: a power of two, 4 KiB to 64 MiB; 0 is 256 KiB */
-  const char *permissions_from; /* a new file takes this file's mode and owner */
+  const char *permissions_from; /* a file opened for writing takes its mode and owner */
   /* comparators[n - 1] orders the tables made with comparator n. */
   const coppice_compare *comparators;
   size_t comparator_count;
@@ -106,6 +112,11 @@ typedef struct coppice_open_options {
  * `options` may be NULL. */
 COPPICE_API int coppice_open(const char *path, const coppice_open_options *options,
                              coppice_db **db);
+
+/* One more handle on the store of `db`, which is how an anonymous store is shared. Of `options`,
+ * which may be NULL, only the flags READ_ONLY and NAMED_FEEDS and the host's two fields count. */
+COPPICE_API int coppice_open_again(coppice_db *db, const coppice_open_options *options,
+                                   coppice_db **other);
 
 /* End its transactions first. The handle is freed whatever the result, and commits are safe
  * whatever the result: an error only says that upkeep failed. Accepts NULL. */
@@ -180,6 +191,11 @@ COPPICE_API int coppice_prepare(coppice_txn *txn, coppice_durability durability,
  * brings back that commit's token. */
 COPPICE_API int coppice_has_undecided_commit(const coppice_txn *txn);
 
+/* Sets the first COPPICE_TOKEN_NAME_BYTES of `token` to those of that commit's token, so that the
+ * host can find its copies. Zeros if there is no such commit. */
+#define COPPICE_TOKEN_NAME_BYTES 32u
+COPPICE_API void coppice_undecided_token(const coppice_txn *txn, coppice_token *token);
+
 /* Drops the writes, and leaves the transaction a reader of the commit that it started from. */
 COPPICE_API void coppice_rollback(coppice_txn *txn);
 
@@ -201,7 +217,7 @@ COPPICE_API void coppice_release(coppice_txn *txn, size_t level);
 
 typedef struct coppice_point {
   uint64_t seq;    /* the last sequence number that the commit holds */
-  int64_t time_ms; /* since 1970, UTC; never goes back */
+  int64_t time_ms; /* since 1970, UTC; goes back only if the clock is set back */
   uint64_t id;     /* differs between any two commits of a store; later is larger */
 } coppice_point;
 
@@ -315,7 +331,9 @@ COPPICE_API int coppice_seek_seq(coppice_cursor *cursor, coppice_seek_mode mode,
                                  const coppice_row **row);
 
 /* Starts the feed: each key changed after `since`, once, in its latest state, deletions included,
- * in sequence order. GONE if `since` is not 0 and a deletion after it has been purged. */
+ * in sequence order. GONE if `since` is not 0 and the table's history cannot vouch for it: a
+ * deletion after it has been purged, it is beyond the last commit, or it is from before the table
+ * took over its name (see COPPICE_OPEN_NAMED_FEEDS). */
 COPPICE_API int coppice_seek_changes(coppice_cursor *cursor, uint64_t since,
                                      const coppice_row **row);
 
@@ -326,11 +344,13 @@ COPPICE_API int coppice_previous(coppice_cursor *cursor, const coppice_row **row
 /* ---- History ------------------------------------------------------------------------------- */
 
 /* Start a reader of the past, as `txn` knows it: the last commit at or before `seq`, or a named
- * snapshot. The two transactions are independent afterwards. Errors: GONE; NOT_FOUND for a name. */
+ * snapshot. The two transactions are independent afterwards. A snapshot keeps its own `seq`
+ * usable. Errors: GONE; NOT_FOUND for a name. */
 COPPICE_API int coppice_begin_at_seq(coppice_txn *txn, uint64_t seq, coppice_txn **past);
 COPPICE_API int coppice_begin_at_snapshot(coppice_txn *txn, const char *name, coppice_txn **past);
 
-/* The last commit at or before a time. GONE if it is reclaimed. */
+/* The last commit at or before a time. GONE if it is reclaimed, or if the clock was set back
+ * and that time came twice. */
 COPPICE_API int coppice_point_at_time(coppice_txn *txn, int64_t time_ms, coppice_point *point);
 
 /* Returning anything but COPPICE_OK stops the listing with that status. */
@@ -367,7 +387,7 @@ COPPICE_API int coppice_compact(coppice_txn *txn, const coppice_progress *progre
 
 /* Copies a reader's snapshot to a new, compact store with the same tables, sequence numbers, feed
  * and settings, and no history. `token`, unless NULL, names the copy's commit. EXISTS if `path`
- * does. A failure leaves no file. */
+ * does. A failure leaves no file. A crash may leave PATH.unfinished-XXXXXXXX, but never `path`. */
 COPPICE_API int coppice_backup(coppice_txn *txn, const char *path, const coppice_progress *progress,
                                coppice_token *token);
 

@@ -83,7 +83,8 @@ int appender_start_segment(Appender *appender) {
 
 static int write_image(Appender *appender) {
   Log *log = appender->log;
-  TRY(log_write_file(log, appender->image_offset, buffer_slice(&appender->image)));
+  TRY(log_write_stream(log, appender->stream, appender->image_offset,
+                       buffer_slice(&appender->image)));
   /* Otherwise the next commit's flush would wait for all of it. */
   if (appender->image.size >= log->payload_bytes / 2 && !log->is_anonymous) {
     os_start_writeback(log->file, appender->image_offset, appender->image.size);

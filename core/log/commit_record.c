@@ -54,3 +54,30 @@ int commit_record_read(Log *log, uint64_t address, CommitRecord *record) {
   return commit_record_decode(&frame, record) ? COPPICE_OK
                                               : log_damaged(log, address, "a malformed commit");
 }
+
+static int read_witness(Log *log, uint64_t address, Witness *witness) {
+  Segment segment;
+  *witness = (Witness){0};
+  if (!segments_find(&log->segments, log_segment_of(log, address), &segment)) return COPPICE_OK;
+  witness->offset = log_file_offset(log, segment.slot, address);
+  size_t wanted = (size_t)min_u64(COMMIT_RECORD_BYTES, log_room_in_segment(log, address));
+  return os_read_through_cache(log->file, witness->offset, witness->bytes, wanted, &witness->size);
+}
+
+int commit_record_stands(Log *log, uint64_t address, uint64_t tag, Witness *witness, bool *stands) {
+  _Static_assert((int)COMMIT_RECORD_BYTES <= (int)WITNESS_BYTES, "a witness holds a commit");
+  TRY(read_witness(log, address, witness));
+  CommitRecord record;
+  if (witness->size < COMMIT_RECORD_BYTES) {
+    /* It runs across two segments, or is not there. */
+    int status = commit_record_read(log, address, &record);
+    *stands = status == COPPICE_OK && record.commit.tag == tag;
+    return status == COPPICE_CORRUPT ? COPPICE_OK : status;
+  }
+  Record frame;
+  *stands = record_parse_prefix(slice_of(witness->bytes, witness->size), address, &frame) &&
+            frame.kind == RECORD_COMMIT && frame.size == COMMIT_RECORD_BYTES &&
+            record_verify_head(log, witness->bytes, &frame) &&
+            commit_record_decode(&frame, &record) && record.commit.tag == tag;
+  return COPPICE_OK;
+}

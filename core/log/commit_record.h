@@ -39,4 +39,8 @@ bool commit_record_decode(const Record *frame, CommitRecord *record);
 
 int commit_record_read(Log *log, uint64_t address, CommitRecord *record);
 
+/* Whether the file holds, at `address`, the commit with this tag. If it does, `witness` gets the
+ * start of the record. One small read through the kernel's cache, as a rule. */
+int commit_record_stands(Log *log, uint64_t address, uint64_t tag, Witness *witness, bool *stands);
+
 #endif

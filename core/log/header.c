@@ -5,6 +5,7 @@
 
 enum {
   FORMAT_VERSION = 1,
+  ID_OFFSET = 32,
   IDENTITY_BYTES = 64,
   NOTICE_OFFSET = 64,
   NOTICE_BYTES = 24,
@@ -37,7 +38,7 @@ static bool is_sealed(const uint8_t *cell, size_t size, uint64_t seed) {
 static int read_cell(Header *header, uint64_t offset, uint8_t *cell, size_t size) {
   size_t got = 0;
   memset(cell, 0, size);
-  return os_read(header->file, offset, cell, size, &got);
+  return os_read_through_cache(header->file, offset, cell, size, &got);
 }
 
 static bool is_unfinished(const uint8_t *start, size_t size) {
@@ -87,7 +88,6 @@ int header_open(Header *header, OsFile *file) {
   *header = (Header){.file = file};
   TRY(decode_identity(file, start, size, &header->identity));
   header->salt = hash_bytes(slice_of(header->identity.id, STORE_ID_BYTES), 0);
-  header->mapped = os_map_start(file, NEW_FILE_BYTES);
   return COPPICE_OK;
 }
 
@@ -118,7 +118,7 @@ int header_make_durable(Header *header) {
 
 /* ---- Anchors ---- */
 
-/* The stamp lies beside the notice, since only the first page is sure to exist for mapping. */
+/* The stamp lies beside the notice, so that one small read finds both. */
 enum { STAMP_OFFSET = NOTICE_OFFSET + NOTICE_BYTES, STAMP_BYTES = 8 };
 
 static uint64_t anchor_offset(int copy) {
@@ -155,7 +155,7 @@ int header_anchor_is_doubled(Header *header, uint64_t checkpoint, bool *is_doubl
   return COPPICE_OK;
 }
 
-int header_write_anchor(Header *header, Anchor anchor, int (*flush)(void *context), void *context) {
+int header_write_anchor(Header *header, Anchor anchor, const HeaderWriter *writer) {
   /* A crash may have left just one copy up to date, and that one must not be put at risk. */
   Anchor old;
   int newer = 0;
@@ -164,25 +164,26 @@ int header_write_anchor(Header *header, Anchor anchor, int (*flush)(void *contex
   put_u32(put_u64(put_u64(cell, anchor.checkpoint), anchor.address), anchor.slot);
   seal(cell, sizeof cell, header->salt);
   /* The stamp goes first: if we die half way, other processes must still look at the anchor. */
-  TRY(os_write(header->file, STAMP_OFFSET, cell, STAMP_BYTES));
-  TRY(os_write(header->file, anchor_offset(!newer), cell, sizeof cell));
-  TRY(flush(context));
-  return os_write(header->file, anchor_offset(newer), cell, sizeof cell);
+  TRY(writer->write(writer->context, STAMP_OFFSET, slice_of(cell, STAMP_BYTES)));
+  TRY(writer->write(writer->context, anchor_offset(!newer), slice_of(cell, sizeof cell)));
+  TRY(writer->flush(writer->context));
+  return writer->write(writer->context, anchor_offset(newer), slice_of(cell, sizeof cell));
 }
 
-static int peek(Header *header, uint64_t offset, uint8_t *cell, size_t size) {
-  if (!header->mapped) return read_cell(header, offset, cell, size);
-  const uint64_t *words = (const uint64_t *)(const void *)(header->mapped + offset);
-  for (size_t i = 0; i < size / sizeof *words; i++) {
-    uint64_t word = __atomic_load_n(&words[i], __ATOMIC_ACQUIRE);
-    memcpy(cell + i * sizeof word, &word, sizeof word);
-  }
-  return COPPICE_OK;
+int header_read_start(Header *header, HeaderStart *start) {
+  TRY(read_cell(header, 0, start->bytes, sizeof start->bytes));
+  if (memcmp(start->bytes + ID_OFFSET, header->identity.id, STORE_ID_BYTES) == 0) return COPPICE_OK;
+  return FAIL(COPPICE_REPLACED, "%s was emptied or written over while it was open; open it again",
+              os_path(header->file));
+}
+
+uint64_t header_stamp_in(const HeaderStart *start) {
+  return load_u64(start->bytes + STAMP_OFFSET);
 }
 
 int header_anchor_stamp(Header *header, uint64_t *stamp) {
   uint8_t cell[STAMP_BYTES];
-  TRY(peek(header, STAMP_OFFSET, cell, sizeof cell));
+  TRY(read_cell(header, STAMP_OFFSET, cell, sizeof cell));
   *stamp = load_u64(cell);
   return COPPICE_OK;
 }
@@ -193,23 +194,28 @@ int header_rewrite_hints(Header *header) {
 
 /* ---- The notice ---- */
 
-int header_read_notice(Header *header, Notice *notice) {
+bool header_notice_in(const Header *header, const HeaderStart *start, Notice *notice) {
+  const uint8_t *cell = start->bytes + NOTICE_OFFSET;
   *notice = (Notice){0};
+  if (load_u64(cell) == 0) return true;
+  if (!is_sealed(cell, NOTICE_BYTES, header->salt)) return false;
+  *notice = (Notice){load_u64(cell), load_u64(cell + 8)};
+  return true;
+}
+
+int header_read_notice(Header *header, Notice *notice) {
   /* Another process may be writing it just now. */
   for (int tries = 0; tries < NOTICE_READ_TRIES; tries++) {
-    uint8_t cell[NOTICE_BYTES];
-    TRY(peek(header, NOTICE_OFFSET, cell, sizeof cell));
-    if (load_u64(cell) == 0) break;
-    if (!is_sealed(cell, sizeof cell, header->salt)) continue;
-    *notice = (Notice){load_u64(cell), load_u64(cell + 8)};
-    break;
+    HeaderStart start;
+    TRY(read_cell(header, 0, start.bytes, sizeof start.bytes));
+    if (header_notice_in(header, &start, notice)) break;
   }
   return COPPICE_OK;
 }
 
-int header_write_notice(Header *header, Notice notice) {
+int header_write_notice(const Header *header, Notice notice, const HeaderWriter *writer) {
   uint8_t cell[NOTICE_BYTES];
   put_u64(put_u64(cell, notice.end), notice.durable);
   seal(cell, sizeof cell, header->salt);
-  return os_write(header->file, NOTICE_OFFSET, cell, sizeof cell);
+  return writer->write(writer->context, NOTICE_OFFSET, slice_of(cell, sizeof cell));
 }

@@ -12,7 +12,7 @@
 #include "os/os.h"
 #include "util/bytes.h"
 
-enum { HEADER_BYTES = 12288, STORE_ID_BYTES = 16 };
+enum { HEADER_BYTES = 12288, HEADER_START_BYTES = 96, STORE_ID_BYTES = 16 };
 enum {
   MIN_SEGMENT_BYTES = 4096,
   DEFAULT_SEGMENT_BYTES = 256 << 10,
@@ -40,8 +40,19 @@ typedef struct Header {
   OsFile *file;
   Identity identity;
   uint64_t salt;
-  const uint8_t *mapped; /* or NULL */
 } Header;
+
+/* The identity, the notice and the stamp, as one read found them. */
+typedef struct HeaderStart {
+  uint8_t bytes[HEADER_START_BYTES];
+} HeaderStart;
+
+/* How the header is changed once the store is open. */
+typedef struct HeaderWriter {
+  int (*write)(void *context, uint64_t offset, Slice bytes);
+  int (*flush)(void *context);
+  void *context;
+} HeaderWriter;
 
 bool segment_size_is_valid(uint32_t bytes);
 
@@ -57,17 +68,22 @@ int header_make_durable(Header *header);
 int header_read_anchor(Header *header, Anchor *anchor);
 /* Whether both copies have reached `checkpoint`, which proves that one of them is flushed. */
 int header_anchor_is_doubled(Header *header, uint64_t checkpoint, bool *is_doubled);
-/* Makes the anchor durable through `flush`. */
-int header_write_anchor(Header *header, Anchor anchor, int (*flush)(void *context), void *context);
-/* No anchor that was written since the file was opened has a higher number than the stamp. No
- * system call where the file can be mapped. */
+/* Makes the anchor durable. */
+int header_write_anchor(Header *header, Anchor anchor, const HeaderWriter *writer);
+
+/* One small read. REPLACED if the file is no longer this store. */
+int header_read_start(Header *header, HeaderStart *start);
+/* No anchor that was written since the file was opened has a higher number than the stamp. */
+uint64_t header_stamp_in(const HeaderStart *start);
 int header_anchor_stamp(Header *header, uint64_t *stamp);
 
 /* Writes the notice and the stamp again, as they are, after a flush that may have lost them. */
 int header_rewrite_hints(Header *header);
 
-/* Zeros if there is none. No system call where the file can be mapped. */
+/* Zeros if there is none. False if it is torn or damaged. */
+bool header_notice_in(const Header *header, const HeaderStart *start, Notice *notice);
+/* Zeros if there is none, or it is damaged. */
 int header_read_notice(Header *header, Notice *notice);
-int header_write_notice(Header *header, Notice notice);
+int header_write_notice(const Header *header, Notice notice, const HeaderWriter *writer);
 
 #endif

@@ -15,12 +15,14 @@ void log_init(Log *log, Header header, bool is_anonymous) {
   log->payload_bytes = segment_bytes - LABEL_BYTES - LINK_BYTES;
   log->cache_owner = cache_new_owner();
   log->is_anonymous = is_anonymous;
+  guard_init(&log->guard, header.file);
   segments_init(&log->segments, ADDRESS_LIMIT / 2 / segment_bytes);
   pthread_mutex_init(&log->flush_mutex, NULL);
 }
 
 void log_destroy(Log *log) {
   cache_forget_owner(log->cache_owner);
+  guard_destroy(&log->guard);
   segments_destroy(&log->segments);
   pthread_mutex_destroy(&log->flush_mutex);
 }
@@ -54,7 +56,12 @@ int log_read_file(Log *log, uint64_t offset, uint8_t *data, size_t size, size_t 
 
 int log_write_file(Log *log, uint64_t offset, Slice bytes) {
   atomic_fetch_add_explicit(&log->bytes_written, bytes.size, memory_order_relaxed);
-  return os_write(log->file, offset, bytes.data, bytes.size);
+  return guard_write(&log->guard, NO_STREAM, offset, bytes);
+}
+
+int log_write_stream(Log *log, SegmentKind stream, uint64_t offset, Slice bytes) {
+  atomic_fetch_add_explicit(&log->bytes_written, bytes.size, memory_order_relaxed);
+  return guard_write(&log->guard, (int)stream, offset, bytes);
 }
 
 int log_read_some(Log *log, uint64_t address, uint8_t *data, size_t size, size_t *got) {
@@ -85,7 +92,10 @@ int log_flush(Log *log) {
   bool had_failed = log->flush_failed;
   int status = had_failed ? FAIL(COPPICE_IO, "an earlier flush of %s failed", os_path(log->file))
                           : os_flush(log->file);
-  if (status != COPPICE_OK) log->flush_failed = true;
+  if (status != COPPICE_OK) {
+    log->flush_failed = true;
+    guard_disarm(&log->guard);
+  }
   log->flushes++;
   pthread_mutex_unlock(&log->flush_mutex);
   if (status == COPPICE_OK || had_failed || !log->after_failed_flush) return status;
@@ -110,12 +120,21 @@ int log_rewrite(Log *log, uint64_t start, uint64_t end) {
   return COPPICE_OK;
 }
 
-static int flush_for_anchor(void *log) {
+static int write_for_header(void *log, uint64_t offset, Slice bytes) {
+  return guard_write(&((Log *)log)->guard, NO_STREAM, offset, bytes);
+}
+
+static int flush_for_header(void *log) {
   return log_flush(log);
 }
 
+int log_write_notice(Log *log, Notice notice) {
+  return header_write_notice(&log->header, notice, &(HeaderWriter){write_for_header, NULL, log});
+}
+
 int log_write_anchor(Log *log, Anchor anchor) {
-  int status = header_write_anchor(&log->header, anchor, flush_for_anchor, log);
+  int status = header_write_anchor(&log->header, anchor,
+                                   &(HeaderWriter){write_for_header, flush_for_header, log});
   if (status == COPPICE_OK) {
     log->durable_anchor = anchor.checkpoint;
   } else {

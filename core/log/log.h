@@ -9,7 +9,7 @@
 
 #include <stdatomic.h>
 
-#include "log/header.h"
+#include "log/guard.h"
 #include "log/segments.h"
 #include "util/extent.h"
 
@@ -20,6 +20,7 @@ enum { LABEL_BYTES = 24, LINK_BYTES = 24, FIRST_COMMIT_SEGMENT = 1 };
 typedef struct Log {
   OsFile *file;
   Header header;
+  Guard guard; /* every change to the file goes through it */
   Segments segments;
   uint64_t payload_bytes;
   uint64_t cache_owner;
@@ -70,12 +71,15 @@ int log_read(Log *log, uint64_t address, uint8_t *data, size_t size);
 
 int log_read_file(Log *log, uint64_t offset, uint8_t *data, size_t size, size_t *got);
 int log_write_file(Log *log, uint64_t offset, Slice bytes);
+/* The same, for the bytes that a stream ends in. */
+int log_write_stream(Log *log, SegmentKind stream, uint64_t offset, Slice bytes);
 
 /* After one failure, every flush fails until `flush_failed` is cleared. */
 int log_flush(Log *log);
 /* Writes a stretch of a stream again from the page cache, so that the next flush covers it. */
 int log_rewrite(Log *log, uint64_t start, uint64_t end);
 int log_write_anchor(Log *log, Anchor anchor);
+int log_write_notice(Log *log, Notice notice);
 /* Flushes an anchor that was read from the file: its writer may have died before doing so. */
 int log_secure_anchor(Log *log, uint64_t checkpoint);
 

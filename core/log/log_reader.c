@@ -106,7 +106,8 @@ int log_reader_fill(LogReader *reader, Window *window, Extent extent) {
   TRY(log_reader_expose(reader, wanted));
   TRY(buffer_reserve(bytes, (size_t)wanted.size));
   size_t got = (size_t)wanted.size;
-  const uint8_t *mapped = mapped_bytes_of(reader, wanted);
+  /* No pin covers what lies ahead, so another process may cut that off at any moment. */
+  const uint8_t *mapped = got == size ? mapped_bytes_of(reader, wanted) : NULL;
   if (mapped) {
     memcpy(bytes->data, mapped, got);
   } else {

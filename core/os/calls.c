@@ -49,8 +49,9 @@ static int open_anonymous_in(const char *folder) {
   return above_standard_streams(descriptor);
 }
 
-static int open_anonymous(void) {
-  const char *folders[] = {getenv("SQLITE_TMPDIR"), getenv("TMPDIR"), "/var/tmp", "/tmp"};
+static int open_anonymous(const char *preferred_folder) {
+  const char *folders[] = {preferred_folder, getenv("SQLITE_TMPDIR"), getenv("TMPDIR"), "/var/tmp",
+                           "/tmp"};
   int descriptor = -1;
   for (size_t i = 0; descriptor < 0 && i < sizeof folders / sizeof *folders; i++) {
     if (folders[i] && folders[i][0]) descriptor = open_anonymous_in(folders[i]);
@@ -65,6 +66,23 @@ static void copy_permissions(int descriptor, const struct stat *model) {
   /* Some other group gets no more than everyone does. */
   if (!has_group) mode &= ~(mode_t)S_IRWXG | (mode & S_IRWXO) << 3;
   (void)fchmod(descriptor, mode);
+}
+
+static int rename_new(const char *path, const char *new_path) {
+#ifdef HAVE_RENAMEAT2
+  if (renameat2(AT_FDCWD, path, AT_FDCWD, new_path, RENAME_NOREPLACE) == 0) return 0;
+  if (errno != EINVAL && errno != ENOSYS && errno != EPERM) return -1;
+#endif
+  if (link(path, new_path) == 0) {
+    (void)unlink(path);
+    return 0;
+  }
+  if (errno != EPERM && errno != EOPNOTSUPP) return -1;
+  /* On a file system without hard links, looking first is the best that can be done. */
+  struct stat facts;
+  if (lstat(new_path, &facts) < 0) return rename(path, new_path);
+  errno = EEXIST;
+  return -1;
 }
 
 static ssize_t read_cached(int descriptor, void *data, size_t size, off_t offset) {
@@ -145,7 +163,7 @@ static uint64_t clock_us(clockid_t clock) {
   return (uint64_t)now.tv_sec * 1000000 + (uint64_t)now.tv_nsec / 1000;
 }
 
-static uint64_t boot_id(void) {
+static uint64_t read_boot_id(void) {
   uint8_t text[64];
   int descriptor = open_path("/proc/sys/kernel/random/boot_id", O_RDONLY, 0);
   if (descriptor < 0) return 0;
@@ -154,19 +172,32 @@ static uint64_t boot_id(void) {
   return size > 0 ? hash_bytes(slice_of(text, (size_t)size), 0) | 1 : 0;
 }
 
+/* It is remembered, since the process may later be out of descriptors, or in a chroot. */
+static uint64_t boot_id(void) {
+  static _Atomic uint64_t known;
+  if (!known) known = read_boot_id();
+  return known;
+}
+
 const OsCalls os_system_calls = {
     .open = open_path,
     .open_anonymous = open_anonymous,
     .close = close_descriptor,
     .stat = fstat,
     .stat_path = stat,
+    .stat_link = lstat,
     .copy_permissions = copy_permissions,
     .unlink = unlink,
+    .rename_new = rename_new,
+    .working_folder = getcwd,
     .read = pread,
     .read_cached = read_cached,
     .write = pwrite,
     .flush = fdatasync,
     .flush_folder = flush_folder,
+#ifdef HAVE_SYNCFS
+    .flush_file_system = syncfs,
+#endif
     .truncate = ftruncate,
     .start_writeback = start_writeback,
     .drop_cache = drop_cache,

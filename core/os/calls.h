@@ -14,13 +14,16 @@
 
 typedef struct OsCalls {
   int (*open)(const char *path, int flags, mode_t mode);
-  int (*open_anonymous)(void);
+  int (*open_anonymous)(const char *preferred_folder); /* which may be NULL */
   void (*close)(int descriptor);
   int (*stat)(int descriptor, struct stat *facts);
   int (*stat_path)(const char *path, struct stat *facts);
+  int (*stat_link)(const char *path, struct stat *facts); /* lstat */
   /* Gives the file the mode and owner of `model`, as far as the process may. */
   void (*copy_permissions)(int descriptor, const struct stat *model);
   int (*unlink)(const char *path);
+  int (*rename_new)(const char *path, const char *new_path); /* EEXIST if `new_path` is taken */
+  char *(*working_folder)(char *path, size_t size); /* NULL if every path is taken as it is */
 
   ssize_t (*read)(int descriptor, void *data, size_t size, off_t offset);
   /* EAGAIN if it would have to wait for the disk; EOPNOTSUPP if the file system cannot tell. */
@@ -28,6 +31,7 @@ typedef struct OsCalls {
   ssize_t (*write)(int descriptor, const void *data, size_t size, off_t offset);
   int (*flush)(int descriptor);
   int (*flush_folder)(const char *folder);
+  int (*flush_file_system)(int descriptor); /* NULL if there is no such call */
   int (*truncate)(int descriptor, off_t size);
   void (*start_writeback)(int descriptor, off_t offset, off_t size);
   void (*drop_cache)(int descriptor);

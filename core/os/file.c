@@ -5,6 +5,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "os/descriptors.h"
 #include "util/error.h"
 #include "util/memory.h"
 
@@ -39,9 +40,17 @@ static int open_new(const char *path, const char *permissions_from) {
   return descriptor;
 }
 
+typedef struct Request {
+  const char *path, *permissions_from;
+  unsigned flags;
+} Request;
+
 /* Creation is always exclusive. So it follows no link, and sets only a new file's permissions. */
-static int open_descriptor(const char *path, unsigned flags, const char *permissions_from) {
-  if (!path) return os_calls->open_anonymous();
+static int open_descriptor(const void *context) {
+  const Request *request = context;
+  const char *path = request->path;
+  const char *permissions_from = request->permissions_from;
+  unsigned flags = request->flags;
   if (!(flags & OS_OPEN_CREATE)) return open_existing(path, flags);
   if (flags & OS_OPEN_EXCLUSIVE) return open_new(path, permissions_from);
   int descriptor = open_existing(path, flags | OS_OPEN_WRITE);
@@ -62,7 +71,7 @@ static int open_failure(const OsFile *file, unsigned flags) {
   return os_failure(errno == EEXIST ? COPPICE_EXISTS : COPPICE_CANT_OPEN, "open", file->path);
 }
 
-static int examine(OsFile *file, struct stat *facts) {
+int examine(OsFile *file, struct stat *facts) {
   int result;
   RETRY_INTERRUPTED(result, os_calls->stat(file->descriptor, facts));
   return check(file, result, "examine");
@@ -78,74 +87,90 @@ static int identify(OsFile *file) {
   return COPPICE_OK;
 }
 
-static OsFile *file_new(const char *name) {
-  size_t name_bytes = strlen(name) + 1;
-  OsFile *file = memory_zeroed(1, sizeof *file + name_bytes);
+static OsFile *file_new(const char *path) {
+  char folder[PATH_MAX];
+  size_t name_bytes = strlen(path) + 1;
+  bool has_folder = path[0] != '/' && os_calls->working_folder &&
+                    os_calls->working_folder(folder, sizeof folder) &&
+                    strlen(folder) + name_bytes < sizeof folder;
+  size_t folder_bytes = has_folder ? strlen(folder) + 1 : 0;
+  OsFile *file = memory_zeroed(1, sizeof *file + folder_bytes + name_bytes);
   if (!file) return NULL;
-  memcpy(file->path, name, name_bytes);
-  file->process = getpid();
+  if (has_folder) {
+    memcpy(file->full_path, folder, folder_bytes);
+    file->full_path[folder_bytes - 1] = '/';
+  }
+  file->path = memcpy(file->full_path + folder_bytes, path, name_bytes);
   return file;
 }
 
-OsFile *open_direct(const OsFile *file) {
+static void close_one(OsFile *file) {
+  if (!file) return;
+  unmap_contents(file);
+  read_workers_free(file->workers, file->descriptor < 0);
+  read_ring_free(file->ring, file->descriptor < 0);
+  descriptor_close(file);
+}
+
+static int open_again_directly(const void *context) {
 #if HAVE_DECL_O_DIRECT
-  OsFile *direct = file->is_anonymous ? NULL : file_new(file->path);
+  const OsFile *file = context;
+  int flags = O_DIRECT | (file->is_writable ? O_RDWR : O_RDONLY);
+  int descriptor;
+  RETRY_INTERRUPTED(descriptor, os_calls->open(file->full_path, flags, 0));
+  return descriptor;
+#else
+  (void)context;
+  return -1;
+#endif
+}
+
+OsFile *open_direct(const OsFile *file) {
+  OsFile *direct = file->is_anonymous || file->descriptor < 0 ? NULL : file_new(file->path);
   if (!direct) return NULL;
   direct->is_direct = true;
-  int flags = O_DIRECT | (file->is_writable ? O_RDWR : O_RDONLY);
-  RETRY_INTERRUPTED(direct->descriptor, os_calls->open(file->path, flags, 0));
+  descriptor_open(direct, NULL, open_again_directly, file);
   /* The path may lead to another file by now. */
   if (direct->descriptor >= 0 && identify(direct) == COPPICE_OK &&
       direct->identity.device == file->identity.device &&
       direct->identity.inode == file->identity.inode) {
     return direct;
   }
-  os_close(direct);
-#else
-  (void)file;
-#endif
+  close_one(direct);
   return NULL;
 }
 
-int os_open(const char *path, unsigned flags, const char *permissions_from, OsFile **file) {
-  *file = NULL;
-  OsFile *opened = file_new(path ? path : "a temporary file");
-  if (!opened) return FAIL_NO_MEMORY();
-  opened->is_anonymous = !path;
-  opened->is_writable = (flags & (OS_OPEN_WRITE | OS_OPEN_CREATE)) != 0;
-  opened->descriptor = open_descriptor(path, flags, permissions_from);
+static int finish_opening(OsFile *opened, unsigned flags, OsFile **file) {
   int status = opened->descriptor < 0 ? open_failure(opened, flags) : identify(opened);
   if (status == COPPICE_OK) {
     *file = opened;
   } else {
-    os_close(opened);
+    close_one(opened);
   }
   return status;
 }
 
-static void disown_descriptor(OsFile *file) {
-  if (!file || file->descriptor < 0) return;
-  os_calls->close(file->descriptor);
-  file->descriptor = -1;
-  file->mapping = NULL;
-  file->contents = NULL;
-  read_ring_disown(file->ring);
+int os_open(const char *path, unsigned flags, const char *permissions_from, OsFile **file) {
+  *file = NULL;
+  OsFile *opened = file_new(path);
+  if (!opened) return FAIL_NO_MEMORY();
+  opened->is_writable = (flags & (OS_OPEN_WRITE | OS_OPEN_CREATE)) != 0;
+  descriptor_open(opened, flags & OS_OPEN_EXCLUSIVE ? NULL : path, open_descriptor,
+                  &(Request){path, permissions_from, flags});
+  return finish_opening(opened, flags, file);
 }
 
-void os_disown(OsFile *file) {
-  disown_descriptor(file->direct);
-  disown_descriptor(file);
+static int open_anonymous(const void *preferred_folder) {
+  return os_calls->open_anonymous(preferred_folder);
 }
 
-static void close_one(OsFile *file) {
-  if (!file) return;
-  if (file->process != getpid()) disown_descriptor(file);
-  unmap_contents(file);
-  read_workers_free(file->workers, file->descriptor < 0);
-  read_ring_free(file->ring);
-  if (file->mapping) os_calls->unmap(file->mapping, file->mapping_bytes);
-  if (file->descriptor >= 0) os_calls->close(file->descriptor);
-  free(file);
+int os_open_anonymous(const char *preferred_folder, OsFile **file) {
+  *file = NULL;
+  OsFile *opened = file_new("a temporary file");
+  if (!opened) return FAIL_NO_MEMORY();
+  opened->is_anonymous = opened->is_writable = true;
+  descriptor_open(opened, NULL, open_anonymous, preferred_folder);
+  return finish_opening(opened, OS_OPEN_WRITE, file);
 }
 
 void os_close(OsFile *file) {
@@ -161,10 +186,8 @@ FileIdentity os_identity(const OsFile *file) {
   return file->identity;
 }
 
-int os_remove(const char *path) {
-  int result;
-  RETRY_INTERRUPTED(result, os_calls->unlink(path));
-  return result < 0 && errno != ENOENT ? os_failure(COPPICE_IO, "remove", path) : COPPICE_OK;
+const char *os_full_path(const OsFile *file) {
+  return file->full_path;
 }
 
 int read_fully(OsFile *file, uint64_t offset, void *data, size_t size, size_t *got) {
@@ -184,6 +207,10 @@ int os_read(OsFile *file, uint64_t offset, void *data, size_t size, size_t *got)
   OsFile *direct = direct_file_of(file);
   return direct ? direct_read(direct, offset, data, size, got)
                 : read_fully(file, offset, data, size, got);
+}
+
+int os_read_through_cache(OsFile *file, uint64_t offset, void *data, size_t size, size_t *got) {
+  return read_fully(file, offset, data, size, got);
 }
 
 int write_fully(OsFile *file, uint64_t offset, const void *data, size_t size) {
@@ -223,21 +250,6 @@ int os_flush(OsFile *file) {
   return check(file, result, "flush");
 }
 
-int os_flush_folder(OsFile *file) {
-  if (file->is_anonymous) return COPPICE_OK;
-  char folder[PATH_MAX] = ".";
-  const char *slash = strrchr(file->path, '/');
-  if (slash) {
-    size_t length = slash == file->path ? 1 : (size_t)(slash - file->path);
-    if (length >= sizeof folder) return FAIL(COPPICE_IO, "the path %s is too long", file->path);
-    memcpy(folder, file->path, length);
-    folder[length] = '\0';
-  }
-  int result;
-  RETRY_INTERRUPTED(result, os_calls->flush_folder(folder));
-  return check(file, result, "flush the folder of");
-}
-
 int os_size(OsFile *file, uint64_t *size) {
   struct stat facts;
   TRY(examine(file, &facts));
@@ -260,17 +272,6 @@ void os_drop_cache(OsFile *file) {
   os_calls->drop_cache(file->descriptor);
 }
 
-const void *os_map_start(OsFile *file, size_t size) {
-  if (file->mapping) return size <= file->mapping_bytes ? file->mapping : NULL;
-  /* Touching a page that lies wholly past the end of the file raises SIGBUS. */
-  uint64_t last_page = (size - 1) / SMALLEST_PAGE_BYTES * SMALLEST_PAGE_BYTES;
-  uint64_t file_bytes;
-  if (os_size(file, &file_bytes) != COPPICE_OK || file_bytes <= last_page) return NULL;
-  file->mapping_bytes = size;
-  file->mapping = os_calls->map(file->descriptor, size);
-  return file->mapping;
-}
-
 static struct flock lock_range(uint64_t first, uint64_t count, LockMode mode) {
   static const short types[] = {
       [LOCK_MODE_NONE] = F_UNLCK, [LOCK_MODE_SHARED] = F_RDLCK, [LOCK_MODE_EXCLUSIVE] = F_WRLCK};
@@ -281,6 +282,7 @@ static struct flock lock_range(uint64_t first, uint64_t count, LockMode mode) {
 /* To the kernel, a count of 0 would mean every byte from `first` on. */
 int os_lock(OsFile *file, uint64_t first, uint64_t count, LockMode mode) {
   if (count == 0) return COPPICE_OK;
+  if (!file->was_locked) file->was_locked = true;
   struct flock range = lock_range(first, count, mode);
   int result;
   RETRY_INTERRUPTED(result, os_calls->set_lock(file->descriptor, &range));

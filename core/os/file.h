@@ -11,18 +11,17 @@ typedef struct ReadRing ReadRing;
 typedef struct ReadWorkers ReadWorkers;
 
 struct OsFile {
-  int descriptor; /* -1 once disowned */
-  pid_t process;
+  int descriptor;                  /* -1 in the child of a fork */
+  OsFile *next, **pointer_to_this; /* in the process's list */
+  atomic_bool was_locked;
   bool is_anonymous;
   FileIdentity identity;
-  void *mapping;
-  size_t mapping_bytes;
 
   _Atomic(uint8_t *) contents; /* see mapped.c */
   _Atomic uint8_t *window_states;
   atomic_size_t mapped_windows;
   atomic_bool tried_mapping;
-  _Atomic uint64_t known_bytes;
+  _Atomic uint64_t known_bytes, known_at_us;
 
   bool is_writable, is_direct;
   _Atomic(OsFile *) direct; /* see direct.c */
@@ -34,7 +33,8 @@ struct OsFile {
   ReadRing *ring;
   _Atomic(ReadWorkers *) workers;
 
-  char path[];
+  const char *path; /* as it was given: the end of `full_path` */
+  char full_path[];
 };
 
 #define RETRY_INTERRUPTED(result, call) \
@@ -53,6 +53,7 @@ static inline bool is_ragged_end(const OsFile *file, size_t got) {
   return file->is_direct && got % BLOCK_BYTES != 0;
 }
 
+int examine(OsFile *file, struct stat *facts);
 int read_fully(OsFile *file, uint64_t offset, void *data, size_t size, size_t *got);
 int write_fully(OsFile *file, uint64_t offset, const void *data, size_t size);
 void unmap_contents(OsFile *file);
@@ -87,8 +88,7 @@ typedef struct ReadMethod {
 
 extern const ReadMethod read_by_ring, read_by_workers;
 
-void read_ring_disown(ReadRing *ring);
-void read_ring_free(ReadRing *ring);
+void read_ring_free(ReadRing *ring, bool is_inherited);
 void read_workers_free(ReadWorkers *workers, bool disowned);
 
 #endif

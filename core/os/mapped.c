@@ -32,17 +32,24 @@ static bool visit_window(OsFile *file, uint64_t offset, uint64_t allowed_bytes) 
   return true;
 }
 
+/* Touching a page past the end of the file raises SIGBUS. No store cuts off what a reader needs,
+ * but `cp` and `truncate` do, so a size is trusted for less time than either takes. */
+static bool is_in_file(OsFile *file, uint64_t end) {
+  enum { TRUSTED_US = 50 };
+  uint64_t now_us = os_monotonic_us();
+  if (now_us - file->known_at_us <= TRUSTED_US && end <= file->known_bytes) return true;
+  uint64_t file_bytes = 0;
+  if (os_size(file, &file_bytes) != COPPICE_OK) return false;
+  file->known_bytes = file_bytes;
+  file->known_at_us = now_us;
+  return end <= file_bytes;
+}
+
 const uint8_t *os_mapped(OsFile *file, uint64_t offset, size_t size, uint64_t allowed_bytes) {
   if (offset + size >= MAPPED_BYTES || direct_file_of(file)) return NULL;
   const uint8_t *contents = contents_of(file);
   if (!contents || !visit_window(file, offset, allowed_bytes)) return NULL;
-  /* Touching a page past the end of the file raises SIGBUS. */
-  if (offset + size > file->known_bytes) {
-    uint64_t file_bytes = 0;
-    if (os_size(file, &file_bytes) != COPPICE_OK || offset + size > file_bytes) return NULL;
-    file->known_bytes = file_bytes;
-  }
-  return contents + offset;
+  return is_in_file(file, offset + size) ? contents + offset : NULL;
 }
 
 void unmap_contents(OsFile *file) {

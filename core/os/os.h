@@ -21,19 +21,42 @@ typedef enum LockMode { LOCK_MODE_NONE, LOCK_MODE_SHARED, LOCK_MODE_EXCLUSIVE } 
 /* Calls that return int return a coppice_status, with a message that names the file. They retry
  * EINTR and short transfers. */
 
-/* A NULL path gives an anonymous file. Only regular files open. Errors: CANT_OPEN, EXISTS, and
- * READ_ONLY when writing is not permitted. `permissions_from` may be NULL. */
+/* Only regular files open. Errors: CANT_OPEN, EXISTS, and READ_ONLY when writing is not permitted.
+ * A new file takes the mode and owner of `permissions_from`, unless that is NULL. In the child of
+ * a fork every call on the file fails, and os_close only frees it. */
 int os_open(const char *path, unsigned flags, const char *permissions_from, OsFile **file);
+/* A file with no name, in `preferred_folder` if that is not NULL and can be written. */
+int os_open_anonymous(const char *preferred_folder, OsFile **file);
+/* Drops no POSIX lock that the process has on the file. Accepts NULL. */
 void os_close(OsFile *file);
-/* In the child of a fork: closes the descriptor, so that the parent's locks die with the parent.
- * Async-signal-safe. Later calls on the file fail, and os_close still frees it. */
-void os_disown(OsFile *file);
 const char *os_path(const OsFile *file);
+/* The same place, whatever has become of the working folder since the file was opened. */
+const char *os_full_path(const OsFile *file);
 FileIdentity os_identity(const OsFile *file);
+
+/* Gives the file the mode and owner of another, as far as the process may. */
+void os_follow_permissions(OsFile *file, const char *model_path);
+
+typedef enum NameState {
+  NAME_KEPT,    /* or the file has moved, and its old name leads nowhere */
+  NAME_DELETED, /* the file has no name, and its old one leads nowhere */
+  NAME_USURPED, /* the file has moved, and its old name leads to another */
+  NAME_REPLACED /* the file has no name, and its old one leads to another */
+} NameState;
+/* What has become of the name that the file was opened by. One system call, as a rule. */
+int os_find_name(OsFile *file, NameState *state, uint64_t *size);
+
 int os_remove(const char *path);
+/* EXISTS if there is such a file. */
+int os_require_absent(const char *path);
+/* Renames a flushed file, durably. EXISTS if `new_path` does. A failure leaves nothing of ours
+ * under that name. */
+int os_publish(const char *path, const char *new_path);
 
 /* `*got` is less than `size` only at the end of the file. */
 int os_read(OsFile *file, uint64_t offset, void *data, size_t size, size_t *got);
+/* Likewise, but never by direct I/O: for the few bytes that every transaction reads. */
+int os_read_through_cache(OsFile *file, uint64_t offset, void *data, size_t size, size_t *got);
 int os_write(OsFile *file, uint64_t offset, const void *data, size_t size);
 /* Writes a range again as the kernel's cache has it, so that the next flush covers it. */
 int os_rewrite(OsFile *file, uint64_t offset, uint64_t size);
@@ -42,14 +65,18 @@ int os_flush_folder(OsFile *file);
 int os_size(OsFile *file, uint64_t *size);
 int os_truncate(OsFile *file, uint64_t size);
 
-/* These bytes in a mapping of the file, or NULL if they are to be read. No process may cut these
- * bytes off the file, and a read error of the disk raises SIGBUS: so only where the application
- * allows it. About `allowed_bytes` of the file are ever given out this way. */
+/* These bytes in a mapping of the file, or NULL if they are to be read. No store may cut these
+ * bytes off the file meanwhile, and a read error of the disk raises SIGBUS: so only where the
+ * application allows it. About `allowed_bytes` of the file are ever given out this way. */
 const uint8_t *os_mapped(OsFile *file, uint64_t offset, size_t size, uint64_t allowed_bytes);
 
 /* Whether the process's files bypass the kernel's cache, where their file system can. */
 void os_set_direct_io(bool wanted);
 bool os_is_direct(OsFile *file);
+
+/* Whether os_read_together may use io_uring. Some sandboxes kill a process that tries, and none
+ * tells in advance, so it starts off. */
+void os_allow_io_uring(bool allowed);
 
 typedef struct OsRead {
   uint64_t offset;
@@ -66,10 +93,6 @@ void os_read_together(OsFile *file, OsRead *reads, size_t count,
 /* Hints: start writing a range back; forget cached pages, so that reads show the disk. */
 void os_start_writeback(OsFile *file, uint64_t offset, uint64_t size);
 void os_drop_cache(OsFile *file);
-
-/* A live, read-only view of the first bytes of the file, until it closes; or NULL. One per file,
- * and not inherited by a fork. */
-const void *os_map_start(OsFile *file, size_t size);
 
 /* Locks on numbered bytes. They belong to this OsFile and die with the process. Never waits: BUSY.
  */
@@ -90,5 +113,7 @@ uint64_t os_monotonic_us(void);
 int os_random(void *data, size_t size);
 /* Differs after each restart of the machine; 0 if unknown. */
 uint64_t os_boot_id(void);
+/* The time since the machine started, which setting the clock does not change; 0 if unknown. */
+uint64_t os_uptime_ms(void);
 
 #endif

@@ -59,3 +59,11 @@ int os_random(void *data, size_t size) {
 uint64_t os_boot_id(void) {
   return os_calls->boot_id();
 }
+
+uint64_t os_uptime_ms(void) {
+#ifdef CLOCK_BOOTTIME
+  return os_calls->clock_us(CLOCK_BOOTTIME) / 1000;
+#else
+  return 0;
+#endif
+}

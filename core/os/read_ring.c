@@ -2,6 +2,12 @@
  * finds it taken uses the workers. */
 #include "os/file.h"
 
+static atomic_bool is_allowed;
+
+void os_allow_io_uring(bool allowed) {
+  is_allowed = allowed;
+}
+
 #ifdef HAVE_LIBURING
 
 #include <liburing.h>
@@ -12,18 +18,11 @@
 
 struct ReadRing {
   struct io_uring queues;
-  bool disowned;
   bool jammed; /* it holds requests that were never submitted, and must never be */
 };
 
-void read_ring_disown(ReadRing *ring) {
-  if (!ring) return;
-  (void)close(ring->queues.ring_fd);
-  ring->disowned = true;
-}
-
-void read_ring_free(ReadRing *ring) {
-  if (ring && !ring->disowned) io_uring_queue_exit(&ring->queues);
+void read_ring_free(ReadRing *ring, bool is_inherited) {
+  if (ring && !is_inherited) io_uring_queue_exit(&ring->queues);
   free(ring);
 }
 
@@ -36,12 +35,13 @@ static ReadRing *ring_new(void) {
   if (ring->queues.ring_fd > STDERR_FILENO && io_uring_ring_dontfork(&ring->queues) == 0) {
     return ring;
   }
-  read_ring_free(ring);
+  read_ring_free(ring, false);
   return NULL;
 }
 
 static bool start(OsFile *file, ReadGroup *group) {
-  if (!os_calls->allows_ring || atomic_exchange(&file->ring_taken, true)) return false;
+  if (!is_allowed || !os_calls->allows_ring || file->descriptor < 0) return false;
+  if (atomic_exchange(&file->ring_taken, true)) return false;
   if (!file->ring) file->ring = ring_new();
   if (!file->ring) return false;
   for (size_t i = 0; i < group->count; i++) {
@@ -86,12 +86,8 @@ const ReadMethod read_by_ring = {start, wait_for, finish};
 
 #else
 
-void read_ring_disown(ReadRing *ring) {
-  (void)ring;
-}
-
-void read_ring_free(ReadRing *ring) {
-  (void)ring;
+void read_ring_free(ReadRing *ring, bool is_inherited) {
+  (void)ring, (void)is_inherited;
 }
 
 static bool start(OsFile *file, ReadGroup *group) {

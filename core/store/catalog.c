@@ -1,5 +1,8 @@
 #include "store/catalog.h"
 
+#include <inttypes.h>
+#include <stdio.h>
+
 #include "store/cursor.h"
 #include "store/writer.h"
 
@@ -86,17 +89,6 @@ bool catalog_drops_table(Wal *wal, size_t limit, coppice_table table) {
   return row.deleted;
 }
 
-int catalog_require_table(coppice_txn *txn, coppice_table table) {
-  uint8_t key[CATALOG_TABLE_KEY_BYTES];
-  coppice_cursor cursor;
-  cursor_init(&cursor, txn, CATALOG_TABLE);
-  const coppice_row *row = NULL;
-  int status = coppice_get(&cursor, bytes_from(catalog_table_key(table, key)), &row);
-  cursor_destroy(&cursor);
-  if (status != COPPICE_NOT_FOUND) return status;
-  return FAIL(COPPICE_INVALID, "%s has no such table", store_path(txn->store));
-}
-
 static int check_description(const char *name, coppice_bytes definition) {
   TRY(check_name(name));
   if (definition.size <= MAX_DEFINITION_BYTES) return COPPICE_OK;
@@ -110,6 +102,61 @@ int catalog_put_table(coppice_txn *txn, coppice_table table, const char *name,
   return put_row(txn, catalog_table_key(table, key), &meta, slice_from(definition));
 }
 
+/* A follower knows a table by its name. When one table gives a name up and another takes it, the
+ * follower still holds the rows of the first, and no deletion in the new feed will tell it so. So
+ * the catalog remembers the name, and the table that takes it over starts its feed at a sequence
+ * number of its own, which is above every position of the first. */
+
+enum { ID_TEXT_BYTES = 21 };
+
+static const char *id_text(coppice_table table, char text[ID_TEXT_BYTES]) {
+  (void)snprintf(text, ID_TEXT_BYTES, "%" PRIu64, table);
+  return text;
+}
+
+int catalog_feed_start(coppice_txn *txn, coppice_table table, uint64_t *seq) {
+  char text[ID_TEXT_BYTES];
+  *seq = 0;
+  return ok_at_end(catalog_get_numbers(txn, CATALOG_FEED_START, id_text(table, text), seq, 1));
+}
+
+static int give_up_name(coppice_txn *txn, coppice_table table, const char *name) {
+  if (!txn->db->has_named_feeds || txn->store->writer->now.seq == 0) return COPPICE_OK;
+  return catalog_put_numbers(txn, CATALOG_FORMER_NAME, name, &table, 1);
+}
+
+static int take_name(coppice_txn *txn, coppice_table table, const char *name) {
+  if (!txn->db->has_named_feeds) return COPPICE_OK;
+  coppice_table former = 0;
+  int status = catalog_get_numbers(txn, CATALOG_FORMER_NAME, name, &former, 1);
+  if (status != COPPICE_OK || former == table || !table_has_feed(table)) return ok_at_end(status);
+  char text[ID_TEXT_BYTES];
+  uint64_t start = ++txn->store->writer->now.seq;
+  TRY(catalog_put_numbers(txn, CATALOG_FEED_START, id_text(table, text), &start, 1));
+  return catalog_put_numbers(txn, CATALOG_FORMER_NAME, name, NULL, 0);
+}
+
+/* INVALID if the table does not exist. */
+static int read_name(coppice_txn *txn, coppice_table table, char name[COPPICE_MAX_NAME_BYTES + 1]) {
+  uint8_t key[CATALOG_TABLE_KEY_BYTES];
+  coppice_cursor cursor;
+  cursor_init(&cursor, txn, CATALOG_TABLE);
+  const coppice_row *row = NULL;
+  int status = coppice_get(&cursor, bytes_from(catalog_table_key(table, key)), &row);
+  if (status == COPPICE_OK) {
+    Slice text = slice_of(row->meta.data, min_size(row->meta.size, COPPICE_MAX_NAME_BYTES));
+    *put_slice((uint8_t *)name, text) = 0;
+  }
+  cursor_destroy(&cursor);
+  if (status != COPPICE_NOT_FOUND) return status;
+  return FAIL(COPPICE_INVALID, "%s has no such table", store_path(txn->store));
+}
+
+int catalog_require_table(coppice_txn *txn, coppice_table table) {
+  char name[COPPICE_MAX_NAME_BYTES + 1];
+  return read_name(txn, table, name);
+}
+
 int coppice_create_table(coppice_txn *txn, const char *name, coppice_bytes definition,
                          const coppice_table_options *options, coppice_table *table) {
   TRY(check_description(name, definition));
@@ -121,6 +168,7 @@ int coppice_create_table(coppice_txn *txn, const char *name, coppice_bytes defin
   TRY(table_make_id(++number, options, &made));
   TRY(store_index(txn->store, made, NULL, &txn->reader, &index));
   TRY(catalog_put_numbers(txn, CATALOG_COUNTER, "", &number, 1));
+  TRY(take_name(txn, made, name));
   TRY(catalog_put_table(txn, made, name, definition));
   *table = made;
   return COPPICE_OK;
@@ -129,16 +177,28 @@ int coppice_create_table(coppice_txn *txn, const char *name, coppice_bytes defin
 int coppice_describe_table(coppice_txn *txn, coppice_table table, const char *name,
                            coppice_bytes definition) {
   TRY(check_description(name, definition));
-  TRY(catalog_require_table(txn, table));
+  TRY(writer_require(txn));
+  char old_name[COPPICE_MAX_NAME_BYTES + 1];
+  TRY(read_name(txn, table, old_name));
+  if (strcmp(name, old_name) != 0) {
+    TRY(give_up_name(txn, table, old_name));
+    TRY(take_name(txn, table, name));
+  }
   return catalog_put_table(txn, table, name, definition);
 }
 
 int coppice_drop_table(coppice_txn *txn, coppice_table table) {
   uint8_t key[CATALOG_TABLE_KEY_BYTES];
-  TRY(catalog_require_table(txn, table));
+  char name[COPPICE_MAX_NAME_BYTES + 1];
+  uint64_t feed_start = 0;
+  TRY(writer_require(txn));
+  TRY(read_name(txn, table, name));
+  TRY(give_up_name(txn, table, name));
+  TRY(catalog_feed_start(txn, table, &feed_start));
   TRY(put_row(txn, catalog_table_key(table, key), NULL, (Slice){0}));
   writer_forget_tables(txn->store->writer);
-  return COPPICE_OK;
+  if (feed_start == 0) return COPPICE_OK;
+  return catalog_put_numbers(txn, CATALOG_FEED_START, id_text(table, name), NULL, 0);
 }
 
 static int describe(coppice_cursor *cursor, const coppice_row *row, coppice_table_info *info) {
@@ -195,6 +255,7 @@ int coppice_next_table(coppice_txn *txn, coppice_table after, coppice_table_info
 }
 
 uint64_t coppice_estimate_rows(coppice_txn *txn, coppice_table table) {
+  if (txn->store->orphaned) return 0;
   const TableState *state = checkpoint_find_table(txn->view.checkpoint, table);
   uint64_t rows = state ? state->rows : 0;
   for (int i = 0; i < VIEW_LAYERS; i++) {

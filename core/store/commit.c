@@ -11,15 +11,22 @@ enum {
   MAX_IDLE_SCRATCH_BYTES = 4 << 20
 };
 
+/* A clock that is nudged back leaves the commits in order. One that is set back is believed: had it
+ * been ahead, every later commit would otherwise carry the wrong time until that time came. */
+static int64_t commit_time_ms(const Commit *base) {
+  int64_t now_ms = os_wall_time_ms();
+  bool is_nudged = now_ms < base->time_ms && base->time_ms <= now_ms + CLOCK_NUDGE_MS;
+  return is_nudged ? base->time_ms : now_ms;
+}
+
 static CommitRecord describe_commit(const coppice_txn *txn, bool hosted) {
   Store *store = txn->store;
   const Writer *writer = store->writer;
   const Commit *base = &txn->view.commit;
-  int64_t now_ms = os_wall_time_ms();
   CommitRecord record = {.commit = {.address = writer->now.position,
                                     .parent = base->address,
                                     .seq = writer->now.seq,
-                                    .time_ms = now_ms > base->time_ms ? now_ms : base->time_ms},
+                                    .time_ms = commit_time_ms(base)},
                          .cancel_from = writer->cancel_from,
                          .settled = writer->now.position,
                          .host_tag = txn->has_token ? txn->token.tag : 0,
@@ -89,6 +96,7 @@ static int erase_commit(Store *store, uint64_t address, int status) {
 static int write_commit(coppice_txn *txn, coppice_durability durability, bool hosted) {
   Store *store = txn->store;
   Writer *writer = store->writer;
+  TRY(guard_check(&store->log.guard, true));
   TRY(writer_log_backlog(txn));
   store_lock(store);
   int status = tail_reserve(&store->active);
@@ -117,8 +125,11 @@ static int write_commit(coppice_txn *txn, coppice_durability durability, bool ho
   if (flush) store->durable = store->active.end;
   store->has_written = true;
   store->has_host |= hosted;
-  writer->token = (Token){record.commit.address, record.commit.tag, store->durable,
-                          hosted ? store_boot_id(store) : 0, durability != COPPICE_BUFFERED};
+  writer->token = (Token){.address = record.commit.address,
+                          .tag = record.commit.tag,
+                          .durable = store->durable,
+                          .host_flushed = durability != COPPICE_BUFFERED};
+  if (hosted) token_set_boot(store, &writer->token);
   store_unlock(store);
   return COPPICE_OK;
 }
@@ -184,7 +195,7 @@ static void announce(Store *store) {
   Notice notice = {store->active.end, store->durable};
   store_unlock(store);
   /* Without it, other processes see the commit when they next write. */
-  (void)header_write_notice(&store->log.header, notice);
+  (void)log_write_notice(&store->log, notice);
 }
 
 /* The commit stands whatever happens here; the next writer does what is left undone. */
@@ -200,6 +211,7 @@ static void complete_commit(coppice_txn *txn) {
   if (!writer->record.hosted) announce(store);
 
   store_lock(store);
+  store->newest_seq = writer->record.commit.seq;
   int status = txn_move_to(txn, tail_last(&store->active));
   if (status == COPPICE_OK) store->decided = store->active.last_record;
   if (status != COPPICE_OK && spilled) store->log.flush_failed = true;
@@ -228,11 +240,26 @@ int coppice_commit(coppice_txn *txn, coppice_durability durability) {
 }
 
 int coppice_flush(coppice_db *db) {
-  return db->read_only || db->store->orphaned ? COPPICE_OK : log_flush(&db->store->log);
+  if (db->read_only) return COPPICE_OK;
+  TRY(db_use_own_store(db));
+  Log *log = &db->store->log;
+  TRY(guard_status(&log->guard));
+  TRY(log_flush(log));
+  return guard_check_name(&log->guard, true, 0);
 }
 
 int coppice_has_undecided_commit(const coppice_txn *txn) {
   return txn->is_writer && !txn->store->orphaned && txn->store->writer->cancel_from != 0;
+}
+
+void coppice_undecided_token(const coppice_txn *txn, coppice_token *token) {
+  Store *store = txn->store;
+  *token = (coppice_token){0};
+  if (!coppice_has_undecided_commit(txn)) return;
+  store_lock(store);
+  Token last = {.address = store->active.last_record, .tag = store->active.chain};
+  store_unlock(store);
+  token_encode(store, &last, token);
 }
 
 int coppice_prepare(coppice_txn *txn, coppice_durability durability, coppice_token *token) {
@@ -241,7 +268,8 @@ int coppice_prepare(coppice_txn *txn, coppice_durability durability, coppice_tok
   Writer *writer = store->writer;
   if (writer->now.writes == 0) {
     const Commit *base = &txn->view.commit;
-    Token unchanged = {base->address, base->tag, 0, store_boot_id(store), false};
+    Token unchanged = {.address = base->address, .tag = base->tag};
+    token_set_boot(store, &unchanged);
     token_encode(store, txn->has_token ? &txn->token : &unchanged, token);
     return COPPICE_OK;
   }

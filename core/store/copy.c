@@ -1,5 +1,8 @@
 #include "store/copy.h"
 
+#include <inttypes.h>
+#include <stdio.h>
+
 #include "store/writer.h"
 
 int copy_set_purged_seq(coppice_txn *to, coppice_table table, uint64_t seq) {
@@ -27,21 +30,23 @@ static int fill_copy(coppice_db *copy, const Filling *filling, coppice_token *to
   if (status == COPPICE_OK && token) {
     const Commit *commit = &to->view.commit;
     uint64_t end = commit->address ? commit->address + COMMIT_RECORD_BYTES : 0;
-    token_encode(copy->store,
-                 &(Token){commit->address, commit->tag, end, store_boot_id(copy->store), true},
-                 token);
+    Token made = {
+        .address = commit->address, .tag = commit->tag, .durable = end, .host_flushed = true};
+    token_set_boot(copy->store, &made);
+    token_encode(copy->store, &made, token);
   }
   coppice_end(to);
   return status;
 }
 
-int copy_make(Store *like, const char *path, const Filling *filling, coppice_token *token) {
+static int make_unfinished(Store *like, const char *path, const Filling *filling,
+                           coppice_token *token) {
   coppice_compare comparators[COPPICE_MAX_COMPARATORS];
   for (int i = 0; i < COPPICE_MAX_COMPARATORS; i++) comparators[i] = like->comparators[i];
   coppice_open_options options = {
       .flags = COPPICE_OPEN_CREATE | COPPICE_OPEN_EXCLUSIVE,
       .segment_bytes = like->log.header.identity.segment_bytes,
-      .permissions_from = like->log.is_anonymous ? NULL : store_path(like),
+      .permissions_from = like->log.is_anonymous ? NULL : os_full_path(like->log.file),
       .comparators = comparators,
       .comparator_count = COPPICE_MAX_COMPARATORS};
   coppice_db *copy = NULL;
@@ -49,8 +54,35 @@ int copy_make(Store *like, const char *path, const Filling *filling, coppice_tok
   int status = fill_copy(copy, filling, token);
   SavedError saved;
   error_save(&saved, status);
-  status = first_error(status, coppice_close(copy));
-  if (status != COPPICE_OK) (void)os_remove(path);
-  error_restore(&saved);
-  return status;
+  int closed = coppice_close(copy);
+  return first_error(error_restore(&saved), closed);
+}
+
+/* In the same folder, and short enough for any file system that takes `path`. The caller frees it.
+ */
+static int name_unfinished(const char *path, char **unfinished) {
+  enum { KEPT_NAME_BYTES = 200, SUFFIX_BYTES = sizeof ".unfinished-01234567" };
+  uint32_t random = 0;
+  TRY(os_random(&random, sizeof random));
+  const char *slash = strrchr(path, '/');
+  const char *name = slash ? slash + 1 : path;
+  size_t kept = (size_t)(name - path) + strnlen(name, KEPT_NAME_BYTES);
+  *unfinished = memory_alloc(kept + SUFFIX_BYTES);
+  if (!*unfinished) return FAIL_NO_MEMORY();
+  memcpy(*unfinished, path, kept);
+  (void)snprintf(*unfinished + kept, SUFFIX_BYTES, ".unfinished-%08" PRIx32, random);
+  return COPPICE_OK;
+}
+
+int copy_make(Store *like, const char *path, const Filling *filling, coppice_token *token) {
+  char *unfinished = NULL;
+  TRY(os_require_absent(path));
+  TRY(name_unfinished(path, &unfinished));
+  int status = make_unfinished(like, unfinished, filling, token);
+  if (status == COPPICE_OK) status = os_publish(unfinished, path);
+  SavedError saved;
+  error_save(&saved, status);
+  if (status != COPPICE_OK) (void)os_remove(unfinished);
+  free(unfinished);
+  return error_restore(&saved);
 }

@@ -11,7 +11,7 @@ typedef struct Filling {
 } Filling;
 
 /* The copy takes its segment size, comparators and permissions from `like`. `token` may be NULL.
- * EXISTS if `path` does. A failure leaves no file. */
+ * EXISTS if `path` does. A failure leaves no file, and a crash none under that name. */
 int copy_make(Store *like, const char *path, const Filling *filling, coppice_token *token);
 
 /* For `fill`: the table's feed knows no deletion up to `seq`. */

@@ -59,7 +59,8 @@ void coppice_cursor_close(coppice_cursor *cursor) {
 /* With a key, the view need only be right about that one. */
 static int refresh_for(coppice_cursor *cursor, const Slice *key) {
   coppice_txn *txn = cursor->txn;
-  if (!txn || txn->store->orphaned) return FAIL(COPPICE_INVALID, "the cursor has no transaction");
+  if (!txn) return FAIL(COPPICE_INVALID, "the cursor has no transaction");
+  TRY(store_require_own(txn->store));
   if (writer_has_backlog(txn) &&
       (!key || backlog_may_hold(txn->store->writer->backlog, cursor->table, *key))) {
     TRY(writer_log_backlog(txn));
@@ -194,6 +195,7 @@ static int read_body_anew(coppice_cursor *cursor) {
 int coppice_body(coppice_cursor *cursor, coppice_bytes *body) {
   if (!cursor->has_row) return FAIL(COPPICE_INVALID, "the cursor is on no row");
   if (!cursor->has_body) {
+    TRY(store_require_own(cursor->txn->store));
     bool is_at_hand = cursor->row_document->bytes || cursor_is_current(cursor);
     TRY(is_at_hand ? read_body(cursor) : read_body_anew(cursor));
     cursor->has_body = true;
@@ -206,6 +208,7 @@ static int step(coppice_cursor *cursor, Direction direction) {
   if (!cursor->has_row || cursor->iteration == NOT_ITERATING) {
     return FAIL(COPPICE_INVALID, "the cursor must seek before it steps");
   }
+  TRY(store_require_own(cursor->txn->store));
   return cursor->iteration == BY_KEY ? key_scan_step(cursor, direction)
                                      : seq_scan_step(cursor, direction);
 }

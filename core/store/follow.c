@@ -118,6 +118,50 @@ static int replay_to_end(Store *store, bool search_for_damage) {
   return store->active.end > end ? COPPICE_OK : damaged_tail(store);
 }
 
+/* Addresses are unique only along one line of history, and a copy that has gone its own way can be
+ * put in the file's place. So what is cached counts only while its origin is still in the file. */
+static void forget_what_was_read(Store *store) {
+  cache_forget_owner(store->log.cache_owner);
+  store->lineage++;
+}
+
+static int checkpoint_stands(Log *log, const CheckpointHead *known, bool *stands) {
+  CheckpointHead found;
+  int status = checkpoint_read_head(log, known->address, &found);
+  *stands = status == COPPICE_OK && found.number == known->number && found.chain == known->chain;
+  return status == COPPICE_CORRUPT ? COPPICE_OK : status;
+}
+
+/* Where the file held the newest thing that we know of. */
+typedef struct Frontier {
+  CheckpointHead checkpoint;
+  uint64_t last_record, chain;
+} Frontier;
+
+static Frontier frontier_of(const Store *store) {
+  return (Frontier){store->checkpoint->head, store->active.last_record, store->active.chain};
+}
+
+static bool ends_in_commit(const Frontier *frontier) {
+  return frontier->last_record >= frontier->checkpoint.resume;
+}
+
+static int frontier_stands(Log *log, const Frontier *frontier, Witness *witness, bool *stands) {
+  *witness = (Witness){0};
+  if (!ends_in_commit(frontier)) return checkpoint_stands(log, &frontier->checkpoint, stands);
+  return commit_record_stands(log, frontier->last_record, frontier->chain, witness, stands);
+}
+
+static int load_newer_checkpoint(Store *store, Anchor anchor) {
+  Frontier before = frontier_of(store);
+  TRY(load_checkpoint(store, anchor, true));
+  Witness witness;
+  bool stands = false;
+  int status = frontier_stands(&store->log, &before, &witness, &stands);
+  if (status != COPPICE_OK || !stands) forget_what_was_read(store);
+  return status;
+}
+
 typedef struct Attempt {
   Anchor anchor; /* to load, unless it is the one that we have */
   uint64_t until;
@@ -130,7 +174,7 @@ static int attempt_once(Store *store, const Attempt *attempt) {
     TRY(load_checkpoint(store, attempt->anchor, false));
     store->durable = 0;
   } else if (number > store->checkpoint->head.number) {
-    TRY(load_checkpoint(store, attempt->anchor, true));
+    TRY(load_newer_checkpoint(store, attempt->anchor));
   }
   store->anchored = number;
   if (attempt->until == END_OF_LOG) return replay_to_end(store, attempt->afresh);
@@ -151,7 +195,7 @@ int store_recover(Store *store) {
   Header *header = &store->log.header;
   Attempt attempt = {.until = END_OF_LOG, .afresh = true};
   TRY(header_read_anchor(header, &attempt.anchor));
-  store->decided = 0;
+  store->decided = store->newest_seq = 0;
   store->has_erased_rest = false;
   int status = attempt_until_stable(store, attempt);
   /* One that fails half way leaves the tail short, so the next reader has to do it again. */
@@ -182,30 +226,123 @@ int store_follow_notice(Store *store) {
   return follow(store, min_u64(notice.end, ADDRESS_LIMIT));
 }
 
-/* We may have read a commit whose writer then failed to flush it, and took it back. */
-static int last_record_stands(Store *store, bool *stands) {
-  const Tail *tail = &store->active;
-  *stands = true;
-  if (tail->end == tail->start || tail->end <= store->durable) return COPPICE_OK;
-  CommitRecord record;
-  int status = commit_record_read(&store->log, tail->last_record, &record);
-  *stands = status == COPPICE_OK && record.commit.tag == tail->chain;
-  return status == COPPICE_CORRUPT ? COPPICE_OK : status;
+/* ---- Whether the file is still the one that was read ---- */
+
+int store_read_start(Store *store, HeaderStart *start) {
+  TRY(guard_status(&store->log.guard));
+  int status = header_read_start(&store->log.header, start);
+  if (status == COPPICE_REPLACED) store->log.guard.is_replaced = true;
+  return status;
+}
+
+static int read_anew(Store *store) {
+  os_drop_cache(store->log.file);
+  forget_what_was_read(store);
+  return store_recover(store);
+}
+
+static uint64_t checkpoint_file_offset(Store *store) {
+  const Checkpoint *checkpoint = store->checkpoint;
+  if (checkpoint->head.address == 0) return 0;
+  return log_file_offset(&store->log, checkpoint->slot, checkpoint->head.address);
+}
+
+/* Two things that we have read can rightly vanish. Another process may have anchored a checkpoint
+ * just now, and freed their segments. Or it may have failed to flush its commit, and taken that
+ * back. If anything that was durable has vanished otherwise, the file is another copy. */
+static int explain_loss(Store *store) {
+  Anchor anchor;
+  TRY(header_read_anchor(&store->log.header, &anchor));
+  if (anchor.checkpoint > store->anchored) return follow(store, 0);
+  Frontier frontier = frontier_of(store);
+  if (anchor.checkpoint < store->anchored || !ends_in_commit(&frontier) ||
+      store->active.end <= store->durable) {
+    return guard_trip(&store->log.guard, "cut short or written over");
+  }
+  /* Whatever the file is, closing has no reason to tidy it. */
+  store->has_written = false;
+  return read_anew(store);
+}
+
+static int check_frontier(Store *store, const HeaderStart *start, Witness *witness, bool *stands) {
+  Frontier frontier = frontier_of(store);
+  TRY(frontier_stands(&store->log, &frontier, witness, stands));
+  if (!*stands || header_stamp_in(start) >= store->anchored) return COPPICE_OK;
+  /* A power cut can leave the stamp behind the anchor, so the anchor decides. */
+  Anchor anchor;
+  TRY(header_read_anchor(&store->log.header, &anchor));
+  *stands = anchor.checkpoint >= store->anchored;
+  return COPPICE_OK;
+}
+
+static bool check_is_due(const Store *store) {
+  return os_monotonic_us() - store->checked_us > GUARD_INTERVAL_US;
+}
+
+static int check_name(Store *store, bool will_write) {
+  store->checked_us = os_monotonic_us();
+  /* Without the lease, another process may be shrinking the file. */
+  return guard_check_name(&store->log.guard, will_write,
+                          will_write ? checkpoint_file_offset(store) : 0);
+}
+
+int store_check_file(Store *store, const HeaderStart *start, bool always) {
+  if (!store->is_loaded || store->log.flush_failed) return COPPICE_OK;
+  if (!always && !check_is_due(store)) return COPPICE_OK;
+  if (store->leased) {
+    store->checked_us = os_monotonic_us();
+    return guard_check(&store->log.guard, always);
+  }
+  TRY(check_name(store, false));
+  if (header_stamp_in(start) > store->anchored) TRY(follow(store, 0));
+  Witness witness;
+  bool stands = false;
+  TRY(check_frontier(store, start, &witness, &stands));
+  return stands ? COPPICE_OK : explain_loss(store);
+}
+
+bool store_knows(const Store *store, const HeaderStart *start, bool heeds_notice) {
+  Notice notice;
+  return store->is_loaded && header_stamp_in(start) <= store->anchored &&
+         (!heeds_notice || (header_notice_in(&store->log.header, start, &notice) &&
+                            notice.end <= store->active.end));
+}
+
+/* With the lease no one else changes the file, so one look at its start serves throughout. */
+static int follow_with_lease(Store *store, const HeaderStart *start) {
+  Notice notice;
+  (void)header_notice_in(&store->log.header, start, &notice);
+  if (store_knows(store, start, false)) {
+    int status = replay(store, END_OF_LOG);
+    if (status != COPPICE_CORRUPT && notice.durable <= store->active.end) {
+      store->durable = max_u64(store->durable, notice.durable);
+      return status;
+    }
+  }
+  return follow(store, END_OF_LOG);
 }
 
 int store_catch_up(Store *store) {
   Log *log = &store->log;
-  bool stands = false;
-  if (!log->flush_failed && store->is_loaded) {
-    TRY(follow(store, END_OF_LOG));
-    TRY(last_record_stands(store, &stands));
-  }
-  if (!stands) {
-    os_drop_cache(log->file);
-    cache_forget_owner(log->cache_owner);
-    TRY(store_recover(store));
+  HeaderStart start;
+  TRY(store_read_start(store, &start));
+  Witness witness = {0};
+  if (log->flush_failed || !store->is_loaded) {
+    TRY(read_anew(store));
     log->flush_failed = false;
+    TRY(store_read_start(store, &start));
+  } else {
+    bool stands = false;
+    TRY(follow_with_lease(store, &start));
+    TRY(check_frontier(store, &start, &witness, &stands));
+    if (!stands) {
+      witness.size = 0;
+      TRY(explain_loss(store));
+      TRY(store_read_start(store, &start));
+    }
   }
+  if (check_is_due(store)) TRY(check_name(store, true));
+  guard_arm(&log->guard, &start, &witness);
   return appender_seek(&store->commits, store->active.end);
 }
 

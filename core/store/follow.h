@@ -11,12 +11,20 @@
 int store_recover(Store *store);
 
 /* Takes in a newer checkpoint, and the commits that start before `until`. Does nothing for the
- * process with the lease, and makes no system call if there is nothing new. */
+ * process with the lease. */
 int store_follow(Store *store, uint64_t until);
 /* Likewise, up to the last commit that a writer has announced. */
 int store_follow_notice(Store *store);
 /* Likewise, to the end of the log, as the first step of the process that has got the lease. */
 int store_catch_up(Store *store);
+
+/* The one small read that a transaction starts with. It needs no mutex. Errors: REPLACED. */
+int store_read_start(Store *store, HeaderStart *start);
+/* Whether `start` shows no newer checkpoint nor, with `heeds_notice`, a newer commit. */
+bool store_knows(const Store *store, const HeaderStart *start, bool heeds_notice);
+/* REPLACED if the file is not the one that has been read. Unless `always` is set, it looks at
+ * most once in GUARD_INTERVAL_US. `start` is not used by the process with the lease. */
+int store_check_file(Store *store, const HeaderStart *start, bool always);
 
 /* Whether another process has anchored a newer checkpoint. */
 int store_is_behind(Store *store, bool *behind);

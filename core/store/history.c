@@ -48,7 +48,7 @@ static int find_period(Store *store, const CheckpointHead *newest, const Goal *g
 /* ---- Eras ---- */
 
 static int load_era(Store *store, const Period *period, Era *era) {
-  *era = (Era){0};
+  *era = (Era){.lineage = store->lineage};
   TRY(checkpoint_read(&store->log, period->address, &era->checkpoint, NULL));
   const CheckpointHead *head = &era->checkpoint->head;
   int status = head->number == period->number
@@ -58,14 +58,16 @@ static int load_era(Store *store, const Period *period, Era *era) {
   return status;
 }
 
+static bool era_is_of(const Store *store, const Era *era, const Period *period) {
+  return era->checkpoint && era->checkpoint->head.number == period->number &&
+         era->lineage == store->lineage;
+}
+
 /* Brings the period's era to the front, in place of the one used longest ago. */
 static int use_era(Store *store, const Period *period) {
   Era *eras = store->eras;
   int position = 0;
-  while (position < KEPT_ERAS &&
-         !(eras[position].checkpoint && eras[position].checkpoint->head.number == period->number)) {
-    position++;
-  }
+  while (position < KEPT_ERAS && !era_is_of(store, &eras[position], period)) position++;
   Era era;
   if (position < KEPT_ERAS) {
     era = eras[position];
@@ -198,6 +200,7 @@ static int begin_at_goal(coppice_txn *txn, GoalKind kind, int64_t at_most, coppi
   Goal goal = {kind, at_most, own->commit.address};
   View view;
   *past = NULL;
+  TRY(store_require_own(store));
   if (goal_admits(&goal, &own->commit)) {
     store_lock(store);
     int status = store_pin(store, own->checkpoint->head.number);
@@ -210,8 +213,75 @@ static int begin_at_goal(coppice_txn *txn, GoalKind kind, int64_t at_most, coppi
   return begin_past(txn, &view, past);
 }
 
+static int begin_at_snapshot(coppice_txn *txn, const Snapshot *snapshot, coppice_txn **past) {
+  if (snapshot->commit.address == txn->view.commit.address) {
+    return begin_at_goal(txn, GOAL_SEQ, INT64_MAX, past);
+  }
+  Period period = {snapshot->checkpoint, snapshot->checkpoint_address, snapshot->commit.address};
+  Goal goal = {.kind = GOAL_ADDRESS, .max_address = snapshot->commit.address};
+  View view;
+  TRY(pin_period(txn->store, &period, &goal, &view));
+  return begin_past(txn, &view, past);
+}
+
+int coppice_begin_at_snapshot(coppice_txn *txn, const char *name, coppice_txn **past) {
+  Snapshot snapshot;
+  *past = NULL;
+  TRY(snapshot_find(txn, name, &snapshot));
+  int status = begin_at_snapshot(txn, &snapshot, past);
+  if (status != COPPICE_STALE) return status;
+  return FAIL(COPPICE_GONE, "snapshot '%.200s' has been dropped", name);
+}
+
 int coppice_begin_at_seq(coppice_txn *txn, uint64_t seq, coppice_txn **past) {
-  return begin_at_goal(txn, GOAL_SEQ, (int64_t)min_u64(seq, INT64_MAX), past);
+  int status = begin_at_goal(txn, GOAL_SEQ, (int64_t)min_u64(seq, INT64_MAX), past);
+  if (status != COPPICE_GONE) return status;
+  SavedError gone;
+  error_save(&gone, status);
+  Snapshot snapshot;
+  status = snapshot_find_by_seq(txn, seq, &snapshot);
+  if (status == COPPICE_OK) status = begin_at_snapshot(txn, &snapshot, past);
+  return status == COPPICE_NOT_FOUND || status == COPPICE_STALE ? error_restore(&gone) : status;
+}
+
+/* ---- Times ---- */
+
+/* The last commit that is dated at or before `time_ms` has been found. If an earlier one is dated
+ * after that time, the clock was set back, and the time came twice. When that earlier date is still
+ * in the future, the clock was ahead, and the commit that was found is the right one. Otherwise
+ * nothing tells which reading of the clock was the true one. */
+typedef struct Doubt {
+  uint64_t found_address;
+  int64_t time_ms, now_ms;
+  bool is_raised;
+} Doubt;
+
+static void doubt_commit(Doubt *doubt, const Commit *commit) {
+  doubt->is_raised |= commit->address < doubt->found_address && commit->time_ms > doubt->time_ms &&
+                      commit->time_ms <= doubt->now_ms;
+}
+
+static void doubt_tail(Doubt *doubt, const Tail *tail) {
+  for (size_t i = 0; i < tail->count; i++) doubt_commit(doubt, &tail->commits[i].commit);
+}
+
+/* Looks at the commits in memory, and at the last that each kept checkpoint covers. */
+static int look_for_doubt(Store *store, Doubt *doubt) {
+  pthread_mutex_lock(&store->eras_mutex);
+  for (int i = 0; i < KEPT_ERAS; i++) doubt_tail(doubt, &store->eras[i].tail);
+  pthread_mutex_unlock(&store->eras_mutex);
+  store_lock(store);
+  doubt_tail(doubt, &store->active);
+  doubt_tail(doubt, &store->frozen);
+  CheckpointHead head = store->checkpoint->head;
+  store_unlock(store);
+  int status = COPPICE_OK;
+  for (uint64_t horizon = head.horizon; status == COPPICE_OK && head.number > horizon;) {
+    status = checkpoint_read_head(&store->log, head.previous, &head);
+    if (status == COPPICE_OK) doubt_commit(doubt, &head.covered);
+  }
+  /* Upkeep may have just reclaimed the rest. */
+  return status == COPPICE_CORRUPT ? COPPICE_OK : status;
 }
 
 int coppice_point_at_time(coppice_txn *txn, int64_t time_ms, coppice_point *point) {
@@ -219,24 +289,13 @@ int coppice_point_at_time(coppice_txn *txn, int64_t time_ms, coppice_point *poin
   TRY(begin_at_goal(txn, GOAL_TIME, time_ms, &past));
   *point = coppice_txn_point(past);
   coppice_end(past);
-  return COPPICE_OK;
-}
-
-int coppice_begin_at_snapshot(coppice_txn *txn, const char *name, coppice_txn **past) {
-  Snapshot snapshot;
-  *past = NULL;
-  TRY(snapshot_find(txn, name, &snapshot));
-  if (snapshot.commit.address == txn->view.commit.address) {
-    return coppice_begin_at_seq(txn, UINT64_MAX, past);
-  }
-  Period period = {snapshot.checkpoint, snapshot.checkpoint_address, snapshot.commit.address};
-  Goal goal = {.kind = GOAL_ADDRESS, .max_address = snapshot.commit.address};
-  View view;
-  int status = pin_period(txn->store, &period, &goal, &view);
-  if (status == COPPICE_STALE)
-    return FAIL(COPPICE_GONE, "snapshot '%.200s' has been dropped", name);
-  TRY(status);
-  return begin_past(txn, &view, past);
+  Doubt doubt = {point->id, time_ms, os_wall_time_ms(), false};
+  if (time_ms < doubt.now_ms) TRY(look_for_doubt(txn->store, &doubt));
+  if (!doubt.is_raised) return COPPICE_OK;
+  return FAIL(COPPICE_GONE,
+              "the clock was set back while %s was written, so that time came twice; name the "
+              "point by its sequence number",
+              store_path(txn->store));
 }
 
 /* ---- Listing ---- */
@@ -262,6 +321,7 @@ static int read_parent(Store *store, const Commit *oldest, Commit *commit) {
 
 int coppice_list_commits(coppice_txn *txn, coppice_point_visitor visit, void *context) {
   Store *store = txn->store;
+  TRY(store_require_own(store));
   Commit commit = txn->view.commit;
   if (commit.address == 0) return COPPICE_OK;
   TRY(visit(context, NULL, point_of(&commit)));

@@ -2,6 +2,7 @@
  * ones, so the sources follow each other. A number counts only while it is its key's latest. */
 #include <inttypes.h>
 
+#include "store/catalog.h"
 #include "store/cursor.h"
 #include "store/writer.h"
 
@@ -132,6 +133,29 @@ int coppice_get_seq(coppice_cursor *cursor, uint64_t seq, const coppice_row **ro
   return cursor_answer(cursor, look_up(cursor, seq), row);
 }
 
+/* A position may rightly be ahead of a reader that began before it was taken. */
+static int check_position(coppice_cursor *cursor, uint64_t since) {
+  Store *store = cursor->txn->store;
+  uint64_t newest = cursor->seqs.until;
+  if (since > newest && !cursor->txn->is_writer) {
+    store_lock(store);
+    newest = max_u64(newest, store->newest_seq);
+    store_unlock(store);
+  }
+  if (since > newest) {
+    return FAIL(COPPICE_GONE,
+                "position %" PRIu64 " is beyond the last commit, %" PRIu64
+                ": the database may have been restored from a backup; start again from 0",
+                since, newest);
+  }
+  uint64_t first = 0;
+  TRY(catalog_feed_start(cursor->txn, cursor->table, &first));
+  if (since >= first) return COPPICE_OK;
+  return FAIL(COPPICE_GONE,
+              "position %" PRIu64 " is of an earlier table with this name; start again from 0",
+              since);
+}
+
 static int seek_changes(coppice_cursor *cursor, uint64_t since) {
   TRY(start(cursor, BY_CHANGE, FORWARD));
   if (since != 0 && since < cursor->feed.purged_seq) {
@@ -140,6 +164,7 @@ static int seek_changes(coppice_cursor *cursor, uint64_t since) {
                 "; the oldest usable point is %" PRIu64 ", or start again from 0",
                 since, cursor->feed.purged_seq);
   }
+  if (since != 0) TRY(check_position(cursor, since));
   cursor->seqs.after = since;
   return find_from(cursor, min_u64(since, cursor->seqs.until) + 1);
 }

@@ -15,6 +15,7 @@ typedef enum SettingId {
   STALE_PERCENT,
   HISTORY_SECONDS,
   TOMBSTONE_SECONDS,
+  IO_URING,
   SETTING_COUNT
 } SettingId;
 
@@ -31,6 +32,7 @@ static const coppice_setting settings[SETTING_COUNT] = {
     [STALE_PERCENT] = {"stale_percent", 1, 99, 0, 1},
     [HISTORY_SECONDS] = {"history_seconds", 0, CENTURY_SECONDS, 0, 1},
     [TOMBSTONE_SECONDS] = {"tombstone_seconds", 0, CENTURY_SECONDS, 0, 1},
+    [IO_URING] = {"io_uring", 0, 1, 1, 0},
 };
 
 /* The process's values, and the defaults for a file. BUFFER_MB is kept as BUFFER_KB. */
@@ -109,6 +111,7 @@ int coppice_set_setting(coppice_txn *txn, const char *name, int64_t value) {
     return catalog_put_numbers(txn, CATALOG_SETTING, name, &stored, 1);
   }
   if (id == DIRECT_IO) os_set_direct_io(value != 0);
+  if (id == IO_URING) os_allow_io_uring(value != 0);
   if (id == CACHE_MB) cache_set_capacity((size_t)min_u64((uint64_t)value << 20, SIZE_MAX));
   values[id == BUFFER_MB ? BUFFER_KB : id] = id == BUFFER_MB ? value << 10 : value;
   return COPPICE_OK;

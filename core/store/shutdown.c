@@ -48,7 +48,7 @@ static int do_upkeep(coppice_db *db) {
 static int record_clean_end(Store *store) {
   uint64_t end = store->active.end;
   if (store->durable < end) TRY(log_flush(&store->log));
-  return header_write_notice(&store->log.header, (Notice){end, end});
+  return log_write_notice(&store->log, (Notice){end, end});
 }
 
 static int leave_in_order(coppice_db *db) {
@@ -62,6 +62,7 @@ static int leave_in_order(coppice_db *db) {
   store_unlock(store);
   /* Whoever has the lease is a writer, and will do all this in turn. */
   if (status != COPPICE_OK) return status == COPPICE_BUSY ? COPPICE_OK : status;
+  if (!store->has_written) return COPPICE_OK;
   SavedError upkeep;
   error_save(&upkeep, is_decided ? do_upkeep(db) : COPPICE_OK);
   status = store->log.flush_failed ? COPPICE_OK : record_clean_end(store);
@@ -74,5 +75,7 @@ int store_shut_down(coppice_db *db) {
   if (!store->has_written || store->log.is_anonymous) return COPPICE_OK;
   int status = store->log.flush_failed ? COPPICE_OK : leave_in_order(db);
   /* Last, so that its message is the one that stands. */
-  return first_error(upkeep_take_error(store), status);
+  status = first_error(upkeep_take_error(store), status);
+  /* What was overdue belonged to a file that is gone. */
+  return status == COPPICE_REPLACED || store->log.guard.is_replaced ? COPPICE_OK : status;
 }

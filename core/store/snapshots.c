@@ -92,6 +92,29 @@ static int visit_snapshots(coppice_txn *txn, SnapshotVisitor visit, void *contex
   return first_error(status, found == COPPICE_NOT_FOUND ? COPPICE_OK : found);
 }
 
+typedef struct SeqSearch {
+  uint64_t seq;
+  Snapshot *best;
+  bool has_best;
+} SeqSearch;
+
+static int match_seq(void *context, Slice name, const Snapshot *snapshot) {
+  (void)name;
+  SeqSearch *search = context;
+  if (snapshot->commit.seq != search->seq) return COPPICE_OK;
+  if (!search->has_best || snapshot->commit.address > search->best->commit.address) {
+    *search->best = *snapshot;
+  }
+  search->has_best = true;
+  return COPPICE_OK;
+}
+
+int snapshot_find_by_seq(coppice_txn *txn, uint64_t seq, Snapshot *snapshot) {
+  SeqSearch search = {seq, snapshot, false};
+  TRY(visit_snapshots(txn, match_seq, &search));
+  return search.has_best ? COPPICE_OK : COPPICE_NOT_FOUND;
+}
+
 typedef struct Listing {
   coppice_point_visitor visit;
   void *context;

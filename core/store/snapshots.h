@@ -20,6 +20,8 @@ bool numbers_have(const Numbers *numbers, uint64_t number);
 void numbers_free(Numbers *numbers);
 
 int snapshot_find(coppice_txn *txn, const char *name, Snapshot *snapshot);
+/* The newest snapshot of a commit that ends at `seq`. NOT_FOUND sets no message. */
+int snapshot_find_by_seq(coppice_txn *txn, uint64_t seq, Snapshot *snapshot);
 
 /* The checkpoints that snapshots keep. A drop counts only once a checkpoint covers it, since a
  * host may take it back until then. */

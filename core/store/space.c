@@ -89,15 +89,25 @@ bool space_wants_history(const Log *log, const Space *space, const Policy *polic
                            space->live_bytes, policy);
 }
 
+/* History starts at the checkpoint before the oldest one that is dated within history_seconds. The
+ * search goes on past a checkpoint that looks too old, since the clock may have been behind just
+ * then. One that is dated in the future is as old as those that follow it: if the clock was ahead,
+ * it holds nothing back, and if the clock is behind, it stays until they have aged. */
 int space_newest_horizon(Log *log, const CheckpointHead *head, const Policy *policy,
                          uint64_t *horizon) {
-  int64_t keep_from_ms = os_wall_time_ms() - policy->settings.history_seconds * 1000;
+  int64_t now_ms = os_wall_time_ms();
+  int64_t keep_from_ms = now_ms - policy->settings.history_seconds * 1000;
   CheckpointHead candidate = *head;
-  while (policy->settings.history_seconds > 0 && candidate.number > head->horizon &&
-         candidate.covered.time_ms > keep_from_ms) {
+  uint64_t first_kept = head->number;
+  while (policy->settings.history_seconds > 0 && candidate.number > head->horizon) {
+    int64_t time_ms = candidate.covered.time_ms;
+    bool follows_kept = first_kept == candidate.number;
+    if (time_ms > keep_from_ms && (follows_kept || time_ms <= now_ms + CLOCK_NUDGE_MS)) {
+      first_kept = candidate.number - 1;
+    }
     TRY(checkpoint_read_head(log, candidate.previous, &candidate));
   }
-  *horizon = max_u64(min_u64(candidate.number, head->number), head->horizon);
+  *horizon = first_kept;
   return COPPICE_OK;
 }
 
@@ -181,7 +191,7 @@ static int cut_behind(void *context, const Segment *last) {
   TRY(os_size(log->file, &file_bytes));
   /* A busy store soon fills a little free space again, and flushes it faster than new space. */
   uint64_t tolerated = cut->exactly ? 0 : end / 4 + KEPT_FREE_BYTES;
-  return file_bytes > end + tolerated ? os_truncate(log->file, end) : COPPICE_OK;
+  return file_bytes > end + tolerated ? guard_truncate(&log->guard, end) : COPPICE_OK;
 }
 
 int space_truncate(Store *store, bool exactly) {

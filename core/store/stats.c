@@ -115,6 +115,7 @@ static int report_table(coppice_txn *txn, Report *report) {
 
 int coppice_stats(coppice_txn *txn, coppice_stat_visitor visit, void *context) {
   Report report = {visit, context, 0};
+  TRY(store_require_own(txn->store));
   TRY(report_store(txn, &report));
   coppice_table_info info;
   int status = COPPICE_OK;

@@ -40,6 +40,7 @@ typedef struct Pins {
 typedef struct Era {
   Checkpoint *checkpoint;
   Tail tail;
+  uint64_t lineage;
 } Era;
 
 enum { KEPT_ERAS = 2 };
@@ -67,6 +68,8 @@ typedef struct Store {
   Writer *writer;
   _Atomic uint64_t boot_id; /* 0 until it is asked for */
 
+  _Atomic uint64_t lineage; /* rises when what has been read may be of another copy of the store */
+
   pthread_mutex_t eras_mutex; /* taken before `mutex` */
   Era eras[KEPT_ERAS];
 
@@ -81,6 +84,8 @@ typedef struct Store {
   uint64_t decided;  /* the `last_record` at which the last commit was known to count */
   bool writing;      /* a thread has the writer lock, or is asking the system for it */
   bool holds_writer, leased;
+  uint64_t checked_us; /* when the file was last found to be the one that was read */
+  uint64_t newest_seq; /* the highest that a transaction here has seen committed */
   bool has_written, has_host;
   bool was_left_open; /* when it was recovered; its host may not have flushed what it holds */
   Pins pins;
@@ -95,6 +100,13 @@ static inline void store_unlock(Store *store) {
 }
 static inline const char *store_path(const Store *store) {
   return os_path(store->log.file);
+}
+
+/* For a transaction that goes on: the child of a fork shares no lock or thread with its parent. */
+static inline int store_require_own(Store *store) {
+  if (!store->orphaned) return guard_status(&store->log.guard);
+  return FAIL(COPPICE_INVALID, "this transaction on %s began before a fork; begin a new one",
+              store_path(store));
 }
 
 static inline uint64_t store_boot_id(Store *store) {

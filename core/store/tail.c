@@ -46,6 +46,12 @@ bool goal_admits(const Goal *goal, const Commit *commit) {
 
 TailCommit *tail_search(const Tail *tail, const Goal *goal) {
   if (tail->count > 0 && goal_admits(goal, &tail_last(tail)->commit)) return tail_last(tail);
+  if (goal->kind == GOAL_TIME) {
+    for (size_t i = tail->count; i-- > 0;) {
+      if (goal_admits(goal, &tail->commits[i].commit)) return &tail->commits[i];
+    }
+    return NULL;
+  }
   size_t admitted = 0;
   for (size_t refused = tail->count; admitted < refused;) {
     size_t middle = admitted + (refused - admitted) / 2;
@@ -61,6 +67,16 @@ TailCommit *tail_search(const Tail *tail, const Goal *goal) {
 TailCommit *tail_find(const Tail *tail, uint64_t address) {
   TailCommit *found = tail_search(tail, &(Goal){.kind = GOAL_ADDRESS, .max_address = address});
   return found && found->commit.address == address ? found : NULL;
+}
+
+int64_t tail_latest_time_ms(const Tail *tail, int64_t now_ms) {
+  int64_t latest_ms = 0;
+  for (size_t i = 1; i < tail->count; i++) {
+    int64_t time_ms = tail->commits[i].commit.time_ms;
+    if (time_ms > now_ms + CLOCK_NUDGE_MS) return now_ms;
+    if (time_ms > latest_ms) latest_ms = time_ms;
+  }
+  return latest_ms ? latest_ms : now_ms;
 }
 
 static void cancel_from(Tail *tail, size_t first) {

@@ -26,7 +26,10 @@ typedef struct Tail {
   uint64_t durable, settled; /* the highest that any of its commits reports */
 } Tail;
 
-/* A commit is sought by one of these, which all rise with time. */
+/* A commit's time may be ahead of the clock by this much; beyond it, the clock was set back. */
+enum { CLOCK_NUDGE_MS = 1000 };
+
+/* A commit is sought by one of these. All rise, but for the time when the clock is set back. */
 typedef enum GoalKind { GOAL_ADDRESS, GOAL_SEQ, GOAL_TIME } GoalKind;
 typedef struct Goal {
   GoalKind kind;
@@ -47,6 +50,9 @@ static inline TailCommit *tail_last(const Tail *tail) {
 /* The last commit that the goal admits, or NULL. */
 TailCommit *tail_search(const Tail *tail, const Goal *goal);
 TailCommit *tail_find(const Tail *tail, uint64_t address);
+
+/* A time by which all its commits had been made, even if the clock was wrong for some. */
+int64_t tail_latest_time_ms(const Tail *tail, int64_t now_ms);
 
 /* Forgets the commits after `kept`, and cancels their rows. */
 void tail_cut_after(Tail *tail, const TailCommit *kept);

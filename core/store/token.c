@@ -1,4 +1,4 @@
-/*   | store id 16 | address 8 | tag 8 | durable 8 | boot id 8 | flags 8 | check 8 | */
+/*   | store id 16 | address 8 | tag 8 | durable 8 | boot id 8 | flags 4 | uptime 4 | check 8 | */
 #include "store/token.h"
 
 #include "store/follow.h"
@@ -9,17 +9,35 @@ static uint64_t check_of(const coppice_token *encoded) {
   return hash_bytes(slice_of(encoded->bytes, CHECK_OFFSET), 0);
 }
 
+static uint32_t uptime_s(void) {
+  return (uint32_t)min_u64(os_uptime_ms() / 1000, UINT32_MAX);
+}
+
+void token_set_boot(Store *store, Token *token) {
+  token->boot_id = store_boot_id(store);
+  token->uptime_s = token->boot_id ? 0 : uptime_s();
+}
+
+/* Only a power cut excuses a store that lacks a commit, so without proof of a restart the store
+ * counts as an old copy. Where the boot's id is hidden, an uptime that has fallen is such proof. */
+static bool machine_has_restarted(Store *store, const Token *token) {
+  if (token->boot_id) return store_boot_id(store) != 0 && store_boot_id(store) != token->boot_id;
+  return os_uptime_ms() != 0 && uptime_s() < token->uptime_s;
+}
+
 void token_encode(const Store *store, const Token *token, coppice_token *encoded) {
   uint8_t *at = put_slice(encoded->bytes, slice_of(store->log.header.identity.id, STORE_ID_BYTES));
   at = put_u64(put_u64(put_u64(at, token->address), token->tag), token->durable);
-  at = put_u64(put_u64(at, token->boot_id), token->host_flushed ? FLAG_HOST_FLUSHED : 0);
+  at = put_u32(put_u64(at, token->boot_id), token->host_flushed ? FLAG_HOST_FLUSHED : 0);
+  at = put_u32(at, token->uptime_s);
   put_u64(at, check_of(encoded));
 }
 
 int token_decode(const Store *store, const coppice_token *encoded, Token *token) {
   const uint8_t *at = encoded->bytes + STORE_ID_BYTES;
-  *token = (Token){load_u64(at), load_u64(at + 8), load_u64(at + 16), load_u64(at + 24),
-                   (load_u64(at + 32) & FLAG_HOST_FLUSHED) != 0};
+  *token =
+      (Token){load_u64(at),      load_u64(at + 8),  load_u64(at + 16),
+              load_u64(at + 24), load_u32(at + 36), (load_u32(at + 32) & FLAG_HOST_FLUSHED) != 0};
   if (load_u64(encoded->bytes + CHECK_OFFSET) != check_of(encoded) ||
       token->address >= ADDRESS_LIMIT) {
     return FAIL(COPPICE_CORRUPT, "the host's record of %s is damaged", store_path(store));
@@ -80,12 +98,12 @@ int token_resolve(Store *store, const Token *token, Tail **tail, TailCommit **co
   }
   *tail = &store->active;
   *commit = NULL;
-  bool same_boot = token->boot_id != 0 && token->boot_id == store_boot_id(store);
-  if (!same_boot && token->durable <= store->active.end) {
+  if (machine_has_restarted(store, token) && token->durable <= store->active.end) {
     *commit = survivor_of_power_cut(store, token);
     if (!*commit) TRY(parent_of_passed_over(store, token, commit));
   }
   if (*commit) return COPPICE_OK;
+  TRY(guard_check_name(&store->log.guard, true, 0));
   return FAIL(COPPICE_MISMATCH,
               "%s is outdated: it lacks the commit that its database names; restore both files "
               "from one backup",

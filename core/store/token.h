@@ -7,9 +7,13 @@
 typedef struct Token {
   uint64_t address, tag; /* of the commit */
   uint64_t durable;      /* no power cut leaves the commit stream shorter than this */
-  uint64_t boot_id;
-  bool host_flushed; /* the host made its own commit durable */
+  uint64_t boot_id;      /* 0 if its maker could not find out */
+  uint32_t uptime_s;     /* in that case, how long the machine had been up; else 0 */
+  bool host_flushed;     /* the host made its own commit durable */
 } Token;
+
+/* Notes in the token which run of the machine this is. */
+void token_set_boot(Store *store, Token *token);
 
 void token_encode(const Store *store, const Token *token, coppice_token *encoded);
 int token_decode(const Store *store, const coppice_token *encoded, Token *token);

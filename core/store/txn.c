@@ -6,10 +6,6 @@
 #include "store/locks.h"
 #include "store/writer.h"
 
-static int refuse_orphan(const Store *store) {
-  return FAIL(COPPICE_INVALID, "%s was opened before a fork; open it again", store_path(store));
-}
-
 int txn_new(coppice_db *db, View *view, coppice_txn **txn) {
   coppice_txn *made = db->spare;
   db->spare = NULL;
@@ -51,7 +47,7 @@ void txn_release(coppice_txn *txn) {
   coppice_db *db = txn->db;
   if (!txn->store->orphaned) store_drop_pin(txn->store, txn->pin);
   view_release(&txn->view);
-  if (db->spare) {
+  if (db->spare || txn->store != db->store) {
     txn_return(txn);
     free(txn);
   } else {
@@ -106,11 +102,46 @@ static int pin_view(Store *store, const Token *token, View *view) {
   return status;
 }
 
+/* The view of the pinned checkpoint, if the file's start shows nothing new; else NOT_FOUND. */
+static int find_known_view(Store *store, const Token *token, uint64_t pin, View *view) {
+  HeaderStart start;
+  store_unlock(store);
+  int status = store_read_start(store, &start);
+  store_lock(store);
+  TRY(status);
+  TRY(store_check_file(store, &start, false));
+  if (store->checkpoint->head.number != pin || !store_knows(store, &start, !token)) {
+    return COPPICE_NOT_FOUND;
+  }
+  const TailCommit *commit = token ? tail_find(&store->active, token->address) : last_commit(store);
+  if (!commit || commit->checkpoint || (token && commit->commit.tag != token->tag)) {
+    return COPPICE_NOT_FOUND;
+  }
+  return store_view_of(store, &store->active, commit, view);
+}
+
+/* A reader must pin and then look at the file. It pins the checkpoint that it already knows, so
+ * that in the usual case the same look also tells it that there is nothing to follow. */
+static int pin_view_quickly(Store *store, const Token *token, View *view) {
+  if (store->leased) {
+    TRY(guard_status(&store->log.guard));
+    if (!store->holds_writer) TRY(store_check_file(store, NULL, false));
+  } else if (store->is_loaded) {
+    uint64_t pin = store->checkpoint->head.number;
+    TRY(store_pin(store, pin));
+    int status = find_known_view(store, token, pin, view);
+    if (status != COPPICE_OK) store_unpin(store, pin);
+    if (status != COPPICE_NOT_FOUND) return status;
+  }
+  return pin_view(store, token, view);
+}
+
 static int begin_reader(coppice_db *db, const Token *token, coppice_txn **txn) {
   Store *store = db->store;
   View view;
   store_lock(store);
-  int status = pin_view(store, token, &view);
+  int status = pin_view_quickly(store, token, &view);
+  if (status == COPPICE_OK) store->newest_seq = max_u64(store->newest_seq, view.commit.seq);
   store_unlock(store);
   if (status == COPPICE_NOT_FOUND && token) status = history_view_of_token(store, token, &view);
   TRY(status);
@@ -168,7 +199,7 @@ static int lock_writer(coppice_db *db, uint32_t wait_ms) {
 }
 
 int coppice_upgrade(coppice_txn *txn, uint32_t wait_ms) {
-  if (txn->store->orphaned) return refuse_orphan(txn->store);
+  TRY(store_require_own(txn->store));
   if (txn->is_writer) return COPPICE_OK;
   if (txn->is_past) return FAIL(COPPICE_READ_ONLY, "the past is read-only");
   TRY(lock_writer(txn->db, wait_ms));
@@ -195,7 +226,7 @@ static int begin_writer(coppice_db *db, const Token *token, uint32_t wait_ms, co
 
 int coppice_begin(coppice_db *db, const coppice_begin_options *options, coppice_txn **txn) {
   *txn = NULL;
-  if (db->store->orphaned) return refuse_orphan(db->store);
+  TRY(db_use_own_store(db));
   if (!options) return begin_reader(db, NULL, txn);
   if (options->flags > COPPICE_BEGIN_WRITE) return FAIL(COPPICE_INVALID, "an unknown flag");
   Token decoded;

@@ -8,7 +8,7 @@
 struct coppice_db {
   Store *store;
   size_t references; /* the caller's, and one for each transaction */
-  bool read_only, host_is_gone;
+  bool read_only, host_is_gone, has_named_feeds;
   int (*flush_host)(void *context);
   void *host_context;
   coppice_progress interrupt; /* polled while it waits for a lock */
@@ -32,6 +32,8 @@ struct coppice_txn {
   bool is_writer, keeps_writer;
 };
 
+/* In the child of a fork, opens the handle's file again. */
+int db_use_own_store(coppice_db *db);
 int db_release(coppice_db *db);
 /* Makes the host's past commits durable, if there is a host. */
 int db_flush_host(coppice_db *db);

@@ -42,7 +42,8 @@ static int flush(Store *store) {
   Coverage coverage = {last->commit, frozen->end, frozen->chain};
   Draft *draft = NULL;
   TRY(draft_new(store, &draft));
-  int status = draft_absorb(draft, frozen->wal, 0, last->rows, last->commit.time_ms);
+  int64_t time_ms = tail_latest_time_ms(frozen, os_wall_time_ms());
+  int status = draft_absorb(draft, frozen->wal, 0, last->rows, time_ms);
   return draft_publish(draft, status, &coverage);
 }
 

@@ -46,7 +46,8 @@ void writer_start(coppice_txn *txn) {
 }
 
 int writer_require(const coppice_txn *txn) {
-  if (!txn->is_writer || txn->store->orphaned) {
+  TRY(store_require_own(txn->store));
+  if (!txn->is_writer) {
     return FAIL(COPPICE_READ_ONLY, "this transaction on %s only reads", store_path(txn->store));
   }
   if (txn->store->writer->is_broken) {

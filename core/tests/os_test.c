@@ -62,7 +62,7 @@ static void test_avoids_standard_streams(void **state) {
   int saved = dup(STDIN_FILENO);
   close(STDIN_FILENO);
   OsFile *anonymous;
-  assert_ok(os_open(NULL, CREATE, NULL, &anonymous));
+  assert_ok(os_open_anonymous(NULL, &anonymous));
   assert_ok(os_write(anonymous, 0, "x", 1));
   assert_int_equal(fcntl(STDIN_FILENO, F_GETFD), -1);
   os_close(anonymous);
@@ -122,15 +122,9 @@ static void test_locks_belong_to_the_file(void **state) {
 
 static void test_a_child_keeps_no_lock_alive(void **state) {
   (void)state;
-  assert_null(os_map_start(file, 64));
-  assert_ok(os_write(file, 0, "a", 1));
-  const char *start = os_map_start(file, 64);
-  assert_ok(os_write(file, 0, "b", 1));
-  assert_int_equal(start[0], 'b');
   assert_ok(os_lock(file, 0, 1, LOCK_MODE_EXCLUSIVE));
   pid_t child = fork();
   if (child == 0) {
-    os_disown(file);
     (void)raise(SIGSTOP);
     bool refused = os_write(file, 0, "c", 1) == COPPICE_IO;
     os_close(file);

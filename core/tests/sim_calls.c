@@ -96,7 +96,8 @@ static int open_file(const char *path, int flags, mode_t mode) {
   return leave(0, descriptor);
 }
 
-static int open_anonymous(void) {
+static int open_anonymous(const char *preferred_folder) {
+  (void)preferred_folder;
   return open_file("", O_RDWR | O_CREAT, 0);
 }
 
@@ -165,6 +166,10 @@ static int move_file(const char *path, bool loses_name, const char *new_path, bo
 
 static int unlink_file(const char *path) {
   return move_file(path, true, NULL, false);
+}
+
+static int rename_new(const char *path, const char *new_path) {
+  return move_file(path, true, new_path, false);
 }
 
 static size_t chop(int descriptor, size_t size) {
@@ -332,8 +337,10 @@ static const OsCalls simulated_calls = {
     .close = close_file,
     .stat = stat_file,
     .stat_path = stat_path,
+    .stat_link = stat_path,
     .copy_permissions = copy_permissions,
     .unlink = unlink_file,
+    .rename_new = rename_new,
     .read = read_file,
     .read_cached = read_file,
     .write = write_file,

@@ -292,9 +292,8 @@ static void children_of_a_fork_take_turns(void **state) {
   coppice_table table = add_table(db, COPPICE_HBTRIE);
   for (int child = 0; child < CHILDREN; child++) {
     if (fork() != 0) continue;
-    coppice_txn *txn = NULL;
     setenv("CMOCKA_TEST_ABORT", "1", 1);
-    assert_refused(coppice_begin(db, NULL, &txn), COPPICE_INVALID, "fork");
+    coppice_end(begin_read(db));
     assert_ok(coppice_close(db));
     count_up(table, COMMITS);
     _exit(0);

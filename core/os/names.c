@@ -1,0 +1,89 @@
+/* The names of files: where they lead, changing them, and making the change durable. */
+#include <limits.h>
+#include <string.h>
+
+#include "os/file.h"
+#include "util/error.h"
+
+int os_remove(const char *path) {
+  int result;
+  RETRY_INTERRUPTED(result, os_calls->unlink(path));
+  return result < 0 && errno != ENOENT ? os_failure(COPPICE_IO, "remove", path) : COPPICE_OK;
+}
+
+int os_require_absent(const char *path) {
+  struct stat facts;
+  if (os_calls->stat_link(path, &facts) < 0) return COPPICE_OK;
+  errno = EEXIST;
+  return os_failure(COPPICE_EXISTS, "open", path);
+}
+
+static int flush_folder_of(const char *path) {
+  char folder[PATH_MAX] = ".";
+  const char *slash = strrchr(path, '/');
+  size_t length = !slash ? 0 : slash == path ? 1 : (size_t)(slash - path);
+  if (length >= sizeof folder) {
+    errno = ENAMETOOLONG;
+    return -1;
+  }
+  if (slash) {
+    memcpy(folder, path, length);
+    folder[length] = '\0';
+  }
+  int result;
+  RETRY_INTERRUPTED(result, os_calls->flush_folder(folder));
+  return result;
+}
+
+int os_flush_folder(OsFile *file) {
+  if (file->is_anonymous || flush_folder_of(file->full_path) == 0) return COPPICE_OK;
+  /* The folder cannot be opened when the process is out of descriptors, or the folder has moved.
+   * Flushing the whole file system is slow, but it needs only the descriptor that we have. */
+  bool cannot_open = errno == EMFILE || errno == ENFILE || errno == ENOENT;
+  if (cannot_open && os_calls->flush_file_system &&
+      os_calls->flush_file_system(file->descriptor) == 0) {
+    return COPPICE_OK;
+  }
+  return os_failure(COPPICE_IO, "flush the folder of", file->path);
+}
+
+int os_publish(const char *path, const char *new_path) {
+  int result;
+  RETRY_INTERRUPTED(result, os_calls->rename_new(path, new_path));
+  if (result < 0) {
+    return os_failure(errno == EEXIST ? COPPICE_EXISTS : COPPICE_IO, "create", new_path);
+  }
+  if (flush_folder_of(new_path) == 0) return COPPICE_OK;
+  int status = os_failure(COPPICE_IO, "flush the folder of", new_path);
+  (void)os_calls->unlink(new_path);
+  return status;
+}
+
+int os_find_name(OsFile *file, NameState *state, uint64_t *size) {
+  struct stat facts;
+  /* Like SQLite, we go by the inode alone: a layered file system may report either device. */
+  bool is_taken = !file->is_anonymous && os_calls->stat_path(file->full_path, &facts) == 0;
+  *state = NAME_KEPT;
+  if (!is_taken || facts.st_ino != file->identity.inode) {
+    TRY(examine(file, &facts));
+    bool has_name = file->is_anonymous || facts.st_nlink > 0;
+    if (is_taken) *state = has_name ? NAME_USURPED : NAME_REPLACED;
+    if (!is_taken && !has_name) *state = NAME_DELETED;
+  }
+  *size = (uint64_t)facts.st_size;
+  return COPPICE_OK;
+}
+
+void os_follow_permissions(OsFile *file, const char *model_path) {
+  struct stat model;
+  struct stat facts;
+  if (os_calls->stat_path(model_path, &model) < 0 || os_calls->stat(file->descriptor, &facts) < 0) {
+    return;
+  }
+  /* A file that its owner cannot write would never be opened for writing, and so never follow. */
+  model.st_mode |= facts.st_mode & S_IWUSR;
+  bool modes_differ = ((model.st_mode ^ facts.st_mode) & (S_IRWXU | S_IRWXG | S_IRWXO)) != 0;
+  if (modes_differ || model.st_uid != facts.st_uid || model.st_gid != facts.st_gid) {
+    os_calls->copy_permissions(file->descriptor, &model);
+  }
+}
