@@ -5,6 +5,7 @@
 
 #include "log/scanner.h"
 #include "store/cursor.h"
+#include "store/follow.h"
 #include "store/ledger.h"
 #include "store/snapshots.h"
 #include "store/writer.h"
@@ -33,6 +34,9 @@ static int note(Check *check, int status) {
   if (++check->problems > MAX_PROBLEMS) return COPPICE_OK;
   char problem[sizeof check->subject + ERROR_MESSAGE_BYTES + 4];
   (void)snprintf(problem, sizeof problem, "%s: %s", check->subject, coppice_error());
+  /* What is missing from a file that has been replaced is no damage. */
+  HeaderStart start;
+  TRY(store_read_start(check->txn->store, &start));
   return check->report(check->context, problem);
 }
 
@@ -117,6 +121,51 @@ static int check_tail(Check *check) {
   return log_damaged(check->log, scanner.position, "a record fails its checksum");
 }
 
+static int check_label(Log *log, uint64_t number) {
+  Segment segment;
+  uint64_t labelled = 0;
+  if (segments_find(&log->segments, number, &segment)) {
+    TRY(log_read_label(log, segment.slot, &labelled));
+  }
+  if (labelled == number) return COPPICE_OK;
+  return log_damaged(log, log_segment_start(log, number), "a segment's label fails its checksum");
+}
+
+static int check_link(Log *log, uint64_t number) {
+  Segment segment;
+  Segment next;
+  int status = segments_find(&log->segments, number, &segment)
+                   ? log_read_link(log, number, segment.slot, &next)
+                   : COPPICE_NOT_FOUND;
+  if (status != COPPICE_NOT_FOUND) return status;
+  return log_damaged(log, log_segment_start(log, number + 1) - 1, "a link fails its checksum");
+}
+
+/* An open store has no more need of what led to its checkpoint and its tail, but the next does. */
+static int check_way_in(Check *check) {
+  Log *log = check->log;
+  const View *view = &check->txn->view;
+  const CheckpointHead *head = &view->checkpoint->head;
+  Store *store = check->txn->store;
+  store_lock(store);
+  uint64_t anchored = store->anchored;
+  store_unlock(store);
+  bool is_intact = false;
+  Anchor anchor;
+  TRY(header_is_intact(log->file, &is_intact));
+  TRY(header_read_anchor(&log->header, &anchor));
+  if (!is_intact || anchor.checkpoint < anchored) {
+    return FAIL(COPPICE_CORRUPT, "%s is damaged at offset 0: bad header", os_path(log->file));
+  }
+  if (head->address) TRY(check_label(log, log_segment_of(log, head->address)));
+  uint64_t last = log_segment_of(log, view->commit.address);
+  for (uint64_t number = log_segment_of(log, head->resume); number < last; number++) {
+    TRY(check_link(log, number));
+    TRY(check_label(log, number + 1));
+  }
+  return COPPICE_OK;
+}
+
 /* Taking away all that the indexes reach must leave each segment with no live bytes. */
 static int check_space(Check *check, bool compare_counts) {
   Checkpoint *checkpoint = NULL;
@@ -139,7 +188,10 @@ static int check_space(Check *check, bool compare_counts) {
 
 static int check_all(Check *check) {
   const Checkpoint *checkpoint = check->txn->view.checkpoint;
-  if (numbers_have(&check->checkpoints, checkpoint->head.number)) return COPPICE_OK;
+  /* Two snapshots of one checkpoint may reach different parts of its tail. */
+  if (numbers_have(&check->checkpoints, checkpoint->head.number)) {
+    return note(check, check_tail(check));
+  }
   TRY(numbers_add(&check->checkpoints, checkpoint->head.number));
   ledger_free(&check->reached);
   for (size_t i = 0; i < checkpoint->table_count; i++) {
@@ -175,6 +227,7 @@ int coppice_check(coppice_txn *txn, const coppice_progress *progress, coppice_pr
                  .context = context};
   TRY(coppice_begin_at_seq(txn, UINT64_MAX, &check.txn));
   int status = check_all(&check);
+  if (status == COPPICE_OK) status = note(&check, check_way_in(&check));
   /* Damage that is reported already may keep the snapshots from being listed. */
   if (status == COPPICE_OK && check.problems == 0) {
     status = coppice_list_snapshots(check.txn, check_snapshot, &check);

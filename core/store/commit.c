@@ -194,8 +194,12 @@ static void announce(Store *store) {
   store_lock(store);
   Notice notice = {store->active.end, store->durable};
   store_unlock(store);
-  /* Without it, other processes see the commit when they next write. */
-  (void)log_write_notice(&store->log, notice);
+  int status = log_write_notice(&store->log, notice);
+  if (status == COPPICE_OK) return;
+  /* The commit stands, but other processes see it only when they next write. */
+  store_lock(store);
+  error_save(&store->upkeep.error, status);
+  store_unlock(store);
 }
 
 /* The commit stands whatever happens here; the next writer does what is left undone. */
