@@ -49,6 +49,7 @@ include fuzz/local.am
 include ext/vfs/local.am
 include ext/functions/local.am
 include ext/tests/trials.am
+include sql-tests/hosts.am
 include sql-tests/local.am
 
 AM_CPPFLAGS = -include config.h -I$(srcdir)/core -I$(srcdir)/ext

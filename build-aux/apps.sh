@@ -25,8 +25,8 @@ build_current_shell() {
   echo '{ local: sqlite3_sourceid; };' >"$current/hidden.map"
   cc -shared -Wl,-Bsymbolic -Wl,--version-script="$current/hidden.map" -o "$current/sqlite.so" \
     "$package/build/Release/obj.target/sqlite3/gen/sqlite3/sqlite3.o" -pthread -lm
-  printf '#!/usr/bin/env bash\nLD_PRELOAD=%q exec %q "$@"\n' "$current/sqlite.so" \
-    "$(command -v sqlite3)" >"$current/sqlite3"
+  printf '#!/usr/bin/env bash\nLD_PRELOAD="%s "%q exec %q "$@"\n' "\${LD_PRELOAD:-}" \
+    "$current/sqlite.so" "$(command -v sqlite3)" >"$current/sqlite3"
   chmod +x "$current/sqlite3"
 
   local version
@@ -50,7 +50,7 @@ run_tests() {
 
 need g++ python3
 need_npm_packages
-build build coppice.so
+build build coppice.so sql-tests/unhelpful_host.so
 build_better_sqlite3
 build_current_shell
 

@@ -1,14 +1,20 @@
 #!/usr/bin/env bash
 # Runs NAME.sql in the sqlite3 shell, once for each variant, and compares with NAME.expected.
 #
-# In the file, $ENGINE is the engine and $DB opens the test's database, app.db. Two comment lines
-# may choose the variants, which are every engine in every mode:
+# In the file, $ENGINE is the engine and $DB opens the test's database, app.db. Comment lines may
+# choose the variants, which are every engine in every mode, and a run in each unhelpful host:
 #
 #   -- engines: hbtrie lsm wbtree    `native` adds a run on WITHOUT ROWID tables, as the oracle
 #   -- modes: delete wal vfs         the host's journal mode, or the VFS
+#   -- not in: shares-its-cache      hosts in which SQLite itself answers this test otherwise
+#
+# The hosts are in unhelpful_host.c. COPPICE_SEED picks the engine and the mode for each, and
+# COPPICE_ROUNDS=9 runs them all. COPPICE_HOSTS names the hosts to run in, in place of all.
 set -euo pipefail
 
 test_file=$(realpath "$1")
+host_library=$(dirname "$COPPICE_EXTENSION")/sql-tests/unhelpful_host.so
+hosts=${COPPICE_HOSTS-counts-changes shares-its-cache}
 scratch=$(realpath "$(mktemp -d)")
 trap 'chmod -R u+w "$scratch"; rm -rf "$scratch"' EXIT
 
@@ -37,21 +43,42 @@ tidy() {
          END { if (held) print line }'
 }
 
+# run_variant ENGINE MODE [HOST]
+run_variant() {
+  local folder code=0 shell=(sqlite3)
+  folder=$(mktemp -d -p "$scratch")
+  # A lock that a forked child keeps would make the shell wait for ever.
+  [ $# = 2 ] || shell=(timeout 100 env COPPICE_HOST="$3" COPPICE_SEED=$((turn + seed * 100))
+    LD_PRELOAD="$host_library ${LD_PRELOAD:-}" sqlite3)
+  script "$1" "$2" >"$folder.sql"
+  (cd "$folder" && "${shell[@]}" -batch -init /dev/null <"$folder.sql" >"$folder.out" 2>&1) || code=$?
+  if [ $code = 77 ]; then
+    echo "skipped ${test_file##*/} $*: this SQLite lacks what the host needs"
+  # The shell exits with 1 after any statement has failed, as many here are meant to.
+  elif tidy "$folder" <"$folder.out" | diff -u "${test_file%.sql}.expected" - && [ $code -le 1 ]; then
+    echo "ok ${test_file##*/} $*"
+  else
+    echo "not ok ${test_file##*/} $* (exit status $code)"
+    status=1
+  fi
+}
+
 status=0
+ours=()
 for engine in $(variants engines 'hbtrie lsm wbtree'); do
   for mode in $(variants modes 'delete wal vfs'); do
-    folder=$scratch/$engine-$mode
-    mkdir "$folder"
-    code=0
-    script "$engine" "$mode" >"$folder.sql"
-    (cd "$folder" && sqlite3 -batch -init /dev/null <"$folder.sql" >"$folder.out" 2>&1) || code=$?
-    # The shell exits with 1 after any statement has failed, as many here are meant to.
-    if tidy "$folder" <"$folder.out" | diff -u "${test_file%.sql}.expected" - && [ $code -le 1 ]; then
-      echo "ok ${1##*/} $engine $mode"
-    else
-      echo "not ok ${1##*/} $engine $mode (exit status $code)"
-      status=1
-    fi
+    run_variant "$engine" "$mode"
+    [ "$engine" = native ] || ours+=("$engine $mode")
+  done
+done
+
+seed=$((${COPPICE_SEED:-1} + $(cksum <<<"${test_file##*/}" | cut -d ' ' -f 1)))
+turn=0
+for host in $hosts; do
+  [[ " $(variants 'not in' '') " != *" $host "* ]] || continue
+  for ((round = 0; round < ${COPPICE_ROUNDS:-1} && round < ${#ours[@]}; round++)); do
+    read -r engine mode <<<"${ours[(seed + turn++) % ${#ours[@]}]}"
+    run_variant "$engine" "$mode" "$host"
   done
 done
 exit $status
