@@ -89,6 +89,21 @@ static void test_seeks_among_cancelled_keys(void **state) {
   for (uint64_t i = 0; i < MANY; i++) assert_int_equal(seek(wal_count(wal), i), 1);
 }
 
+static void test_a_table_for_each_row(void **state) {
+  (void)state;
+  IndexRow row = {.key = {(const uint8_t *)"key", 3}};
+  for (row.seq = 1; row.seq <= MANY / 4; row.seq++) {
+    coppice_table table = row.seq << 16;
+    assert_ok(wal_add(wal, table, &row, false));
+    assert_ok(wal_add(wal, table + 1, &row, false));
+    wal_cancel(wal, wal_count(wal) - 1, wal_count(wal));
+  }
+  for (uint64_t seq = 1; seq <= MANY / 4; seq++) {
+    assert_int_equal(seq_of(wal_find(wal, wal_count(wal), seq << 16, row.key)), seq);
+    assert_null(wal_find(wal, wal_count(wal), (seq << 16) + 1, row.key));
+  }
+}
+
 static void test_nested_prefixes(void **state) {
   (void)state;
   enum { KEYS = 2000, STEP_BYTES = 9 };
@@ -159,6 +174,7 @@ int main(void) {
                                      wal_test(test_one_key_overwritten),
                                      wal_test(test_savepoint_rolled_back_again_and_again),
                                      wal_test(test_seeks_among_cancelled_keys),
+                                     wal_test(test_a_table_for_each_row),
                                      wal_test(test_nested_prefixes),
                                      wal_test(test_readers_beside_the_writer)};
   return cmocka_run_group_tests(tests, NULL, NULL);

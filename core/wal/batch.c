@@ -1,6 +1,6 @@
 /* Gathers the rows that move from the WAL index into an on-disk index. It takes no lock. */
+#include "wal/private.h"
 #include "wal/sort.h"
-#include "wal/tables.h"
 
 enum { PREFETCH_AHEAD = 8, PREFETCH_BYTES = 256 /* a small inline row, however it lies */ };
 

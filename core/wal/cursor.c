@@ -1,6 +1,6 @@
 /* Walks a table's runs side by side, and turns each founder into the version that is visible. */
+#include "wal/private.h"
 #include "wal/runs.h"
-#include "wal/versions.h"
 
 enum { PREFETCH_AHEAD = 4 };
 

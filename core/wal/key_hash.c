@@ -49,7 +49,7 @@ static int grow_directory(KeyHash *hash, HashPage *page, size_t *held_bytes) {
 }
 
 int key_hash_init(KeyHash *hash, size_t *held_bytes) {
-  pthread_mutex_init(&hash->splitting, NULL);
+  mutex_init(&hash->splitting);
   /* With a secret seed, nobody can choose keys that collide. */
   TRY(os_random(&hash->seed, sizeof hash->seed));
   HashPage *page = memory_zeroed(1, sizeof *page);
@@ -71,7 +71,7 @@ void key_hash_free(KeyHash *hash) {
     free(directory);
     directory = outgrown;
   }
-  pthread_mutex_destroy(&hash->splitting);
+  mutex_destroy(&hash->splitting);
 }
 
 HashedKey key_hash_prepare(const KeyHash *hash, coppice_table table, Slice key) {
@@ -102,9 +102,9 @@ Ref key_hash_find(KeyHash *hash, const Arena *arena, const HashedKey *key) {
   unsigned splits = hash->splits;
   (void)probe(hash, arena, key, PAGE_SLOTS, &founder);
   if (founder || (splits % 2 == 0 && splits == hash->splits)) return founder;
-  pthread_mutex_lock(&hash->splitting);
+  mutex_lock(&hash->splitting);
   (void)probe(hash, arena, key, PAGE_SLOTS, &founder);
-  pthread_mutex_unlock(&hash->splitting);
+  mutex_unlock(&hash->splitting);
   return founder;
 }
 
@@ -135,14 +135,14 @@ static int split(KeyHash *hash, uint32_t code, size_t *held_bytes) {
   *held_bytes += sizeof *upper;
 
   HashDirectory *directory = hash->directory;
-  pthread_mutex_lock(&hash->splitting);
+  mutex_lock(&hash->splitting);
   hash->splits++;
   share_slots(page, upper);
   size_t span = (size_t)1 << (directory->depth - page->depth);
   size_t first = (top_bits(code, page->depth) | 1) * span;
   for (size_t i = first; i < first + span; i++) directory->pages[i] = upper;
   hash->splits++;
-  pthread_mutex_unlock(&hash->splitting);
+  mutex_unlock(&hash->splitting);
   return COPPICE_OK;
 }
 

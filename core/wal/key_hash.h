@@ -7,8 +7,7 @@
 #ifndef COPPICE_WAL_KEY_HASH_H
 #define COPPICE_WAL_KEY_HASH_H
 
-#include <pthread.h>
-
+#include "util/mutex.h"
 #include "wal/arena.h"
 
 typedef _Atomic uint64_t HashSlot;
@@ -18,7 +17,7 @@ typedef struct KeyHash {
   _Atomic(HashDirectory *) directory;
   atomic_uint splits; /* odd during one */
   uint64_t seed;
-  pthread_mutex_t splitting;
+  Mutex splitting; /* held while slots move between pages */
 } KeyHash;
 
 typedef struct HashedKey {

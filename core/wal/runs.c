@@ -118,6 +118,7 @@ static int push_run(RunSet *set, const Sorter *sorter, Run *run) {
     run_release(run);
     return COPPICE_OK;
   }
+  ASSERT(set->count < RUNS_MAX);
   set->runs[set->count++] = run;
   while (set->count > 1 &&
          set->runs[set->count - 2]->count <= set->runs[set->count - 1]->count * RUN_RATIO) {
@@ -186,6 +187,7 @@ static int fill_set(RunSet *set, const RunSet *old, const Sorter *sorter, const 
 }
 
 static int replace_set(WalTable *table, const Sorter *sorter, Ref last) {
+  ASSERT_HELD(&table->sorting);
   RunSet *old = table->runs;
   RunSet *set = memory_alloc(sizeof *set);
   if (!set) return FAIL_NO_MEMORY();
@@ -200,13 +202,13 @@ int run_set_refresh(RunSet **set, const Sorter *sorter, WalTable *table, Ref las
   if (*set != table->runs || !serves(*set, last)) {
     run_set_release(*set);
     *set = NULL;
-    pthread_mutex_lock(&table->sorting);
+    mutex_lock(&table->sorting);
     int status = serves(table->runs, last) ? COPPICE_OK : replace_set(table, sorter, last);
     if (status == COPPICE_OK) {
       *set = table->runs;
       (*set)->references++;
     }
-    pthread_mutex_unlock(&table->sorting);
+    mutex_unlock(&table->sorting);
     TRY(status);
   }
   if ((*set)->count > 1) {

@@ -1,39 +1,21 @@
-/* The inside of a Wal: its tables, and the lists that number its entries. */
+/* The tables that a Wal has entries of, and the lists that number those entries.
+ *
+ * 1. One thread adds while any number read, with no lock. Whatever a reader can reach is complete
+ *    before a count or a slot shows it.
+ * 2. Finding a table takes constant time, however many there are. */
 #ifndef COPPICE_WAL_TABLES_H
 #define COPPICE_WAL_TABLES_H
 
-#include "wal/key_hash.h"
+#include "util/mutex.h"
+#include "wal/arena.h"
 
 typedef struct RunSet RunSet;
 
-/* Ascending. Whatever an entry needs is in place before a count includes it. */
+/* Ascending. */
 typedef struct RefList {
   atomic_size_t count;
   StableArray refs;
 } RefList;
-
-typedef struct WalTable {
-  coppice_table id;
-  struct WalTable *next_in_bucket;
-  RefList entries;
-  _Atomic(RunSet *) runs; /* replaced, and retained, under `sorting` */
-  pthread_mutex_t sorting;
-} WalTable;
-
-enum { TABLE_BUCKETS = 64 };
-
-struct Wal {
-  atomic_size_t references;
-  KeyHash hash;
-  Arena arena;
-  RefList entries;
-  _Atomic(WalTable *) buckets[TABLE_BUCKETS];
-  StableArray tables;
-  atomic_size_t table_count;
-  _Atomic uint64_t cancel_count;
-  size_t held_bytes; /* the adding thread's own; the others see `memory_bytes` */
-  atomic_size_t memory_bytes;
-};
 
 static inline size_t list_count(const RefList *list) {
   return atomic_load_explicit(&list->count, memory_order_acquire);
@@ -43,15 +25,53 @@ static inline Ref list_at(const RefList *list, size_t index) {
   return *(const Ref *)stable_at(&list->refs, index, sizeof(Ref));
 }
 
+/* The last entry below a position, or 0. */
+static inline Ref list_last_below(const RefList *list, size_t limit) {
+  return limit ? list_at(list, limit - 1) : 0;
+}
+
 /* How many of the list's entries are at or before `last`. */
 size_t list_count_up_to(const RefList *list, Ref last);
 
-/* The last entry below a position, or 0. */
-static inline Ref wal_last_below(const Wal *wal, size_t limit) {
-  return limit ? list_at(&wal->entries, limit - 1) : 0;
+/* Makes room, so that one list_append cannot fail. */
+static inline int list_reserve(RefList *list, size_t *held_bytes) {
+  return stable_reserve(&list->refs, list_count(list), sizeof(Ref), held_bytes);
+}
+
+static inline void list_append(RefList *list, Ref ref) {
+  size_t count = list_count(list);
+  ASSERT(ref > list_last_below(list, count));
+  *(Ref *)stable_at(&list->refs, count, sizeof(Ref)) = ref;
+  atomic_store_explicit(&list->count, count + 1, memory_order_release);
+}
+
+typedef struct WalTable {
+  coppice_table id;
+  RefList entries;
+  Mutex sorting; /* guards the replacing and retaining of `runs` */
+  _Atomic(RunSet *) runs;
+} WalTable;
+
+typedef struct TableSlots TableSlots;
+
+/* Zeroed at first. */
+typedef struct TableSet {
+  _Atomic(TableSlots *) slots;
+  StableArray in_order; /* of their first entries */
+  atomic_size_t count;
+} TableSet;
+
+static inline WalTable *table_set_at(const TableSet *set, size_t position) {
+  return *(WalTable **)stable_at(&set->in_order, position, sizeof(WalTable *));
 }
 
 /* NULL if the table has no entries. */
-WalTable *wal_table(const Wal *wal, coppice_table id);
+WalTable *table_set_find(const TableSet *set, coppice_table id);
+
+/* The table, with room for one more entry. A new one shows at once, so nothing after may fail. */
+int table_set_reserve(TableSet *set, coppice_table id, WalTable **table, size_t *held_bytes);
+
+/* The caller has released each table's `runs`. */
+void table_set_free(TableSet *set);
 
 #endif

@@ -1,13 +1,13 @@
 /* Adds, cancels and finds entries. */
+#include "wal/private.h"
 #include "wal/runs.h"
-#include "wal/tables.h"
-#include "wal/versions.h"
 
 int wal_new(Wal **wal) {
   Wal *made = memory_zeroed(1, sizeof *made);
   *wal = NULL;
   if (!made) return FAIL_NO_MEMORY();
   made->references = 1;
+  mutex_init(&made->cancelling);
   made->held_bytes = sizeof *made;
   int status = key_hash_init(&made->hash, &made->held_bytes);
   made->memory_bytes = made->held_bytes;
@@ -24,79 +24,18 @@ Wal *wal_retain(Wal *wal) {
   return wal;
 }
 
-static WalTable **table_at(const Wal *wal, size_t position) {
-  return stable_at(&wal->tables, position, sizeof(WalTable *));
-}
-
 void wal_release(Wal *wal) {
   if (!wal || --wal->references > 0) return;
-  for (size_t i = 0; i < wal->table_count; i++) {
-    WalTable *table = *table_at(wal, i);
-    run_set_release(table->runs);
-    pthread_mutex_destroy(&table->sorting);
-    stable_free(&table->entries.refs);
-    free(table);
+  for (size_t i = 0; i < wal->tables.count; i++) {
+    run_set_release(table_set_at(&wal->tables, i)->runs);
   }
-  stable_free(&wal->tables);
+  table_set_free(&wal->tables);
+  deleted_ranges_free(&wal->deleted);
+  mutex_destroy(&wal->cancelling);
   stable_free(&wal->entries.refs);
   key_hash_free(&wal->hash);
   arena_free(&wal->arena);
   free(wal);
-}
-
-size_t list_count_up_to(const RefList *list, Ref last) {
-  size_t low = 0;
-  size_t high = list_count(list);
-  if (high == 0 || list_at(list, high - 1) <= last) return high;
-  while (low < high) {
-    size_t middle = low + (high - low) / 2;
-    if (list_at(list, middle) <= last) {
-      low = middle + 1;
-    } else {
-      high = middle;
-    }
-  }
-  return low;
-}
-
-static int list_reserve(Wal *wal, RefList *list) {
-  return stable_reserve(&list->refs, list_count(list), sizeof(Ref), &wal->held_bytes);
-}
-
-static void list_append(RefList *list, Ref ref) {
-  size_t count = list_count(list);
-  *(Ref *)stable_at(&list->refs, count, sizeof(Ref)) = ref;
-  atomic_store_explicit(&list->count, count + 1, memory_order_release);
-}
-
-static size_t bucket_of(coppice_table id) {
-  return (size_t)(id * 0x9e3779b97f4a7c15U >> 32) % TABLE_BUCKETS;
-}
-
-WalTable *wal_table(const Wal *wal, coppice_table id) {
-  WalTable *table = atomic_load_explicit(&wal->buckets[bucket_of(id)], memory_order_acquire);
-  while (table && table->id != id) table = table->next_in_bucket;
-  return table;
-}
-
-/* The table, with room for one more entry. A new one shows at once, so nothing after may fail. */
-static int reserve_in_table(Wal *wal, coppice_table id, WalTable **table) {
-  *table = wal_table(wal, id);
-  if (*table) return list_reserve(wal, &(*table)->entries);
-  TRY(stable_reserve(&wal->tables, wal->table_count, sizeof(WalTable *), &wal->held_bytes));
-  WalTable *made = memory_zeroed(1, sizeof *made);
-  if (!made || list_reserve(wal, &made->entries) != COPPICE_OK) {
-    free(made);
-    return FAIL_NO_MEMORY();
-  }
-  wal->held_bytes += sizeof *made;
-  made->id = id;
-  pthread_mutex_init(&made->sorting, NULL);
-  made->next_in_bucket = wal->buckets[bucket_of(id)];
-  wal->buckets[bucket_of(id)] = made;
-  *table = *table_at(wal, wal->table_count) = made;
-  wal->table_count++;
-  return COPPICE_OK;
 }
 
 int wal_add(Wal *wal, coppice_table table, const IndexRow *row, bool is_inline) {
@@ -106,9 +45,9 @@ int wal_add(Wal *wal, coppice_table table, const IndexRow *row, bool is_inline) 
   HashSlot *slot;
   WalTable *home;
   TRY(arena_add(&wal->arena, table, row, is_inline, &added, &wal->held_bytes));
-  TRY(list_reserve(wal, &wal->entries));
+  TRY(list_reserve(&wal->entries, &wal->held_bytes));
   TRY(key_hash_reserve(&wal->hash, &wal->arena, &key, &slot, &founder, &wal->held_bytes));
-  TRY(reserve_in_table(wal, table, &home));
+  TRY(table_set_reserve(&wal->tables, table, &home, &wal->held_bytes));
 
   if (!founder || !versions_append(&wal->arena, founder, added)) key_hash_fill(slot, &key, added);
   list_append(&home->entries, added);
@@ -153,16 +92,33 @@ static bool cancel_in_table(const Wal *wal, const WalTable *table, Ref before, R
   return cancelled;
 }
 
+/* Finds the tables by their list or by the entries, whichever is shorter. */
+static bool cancel_in_tables(const Wal *wal, size_t first, size_t end) {
+  Ref before = wal_last_below(wal, first);
+  Ref last = wal_last_below(wal, end);
+  bool by_entry = end - first < wal->tables.count;
+  bool cancelled = false;
+  for (size_t i = 0; i < (by_entry ? end - first : wal->tables.count); i++) {
+    const WalTable *table =
+        by_entry
+            ? wal_table(wal, arena_entry(&wal->arena, list_at(&wal->entries, first + i))->table)
+            : table_set_at(&wal->tables, i);
+    cancelled |= cancel_in_table(wal, table, before, last);
+  }
+  return cancelled;
+}
+
 void wal_cancel(Wal *wal, size_t first, size_t end) {
   end = min_size(end, wal_count(wal));
   if (first >= end) return;
-  Ref before = wal_last_below(wal, first);
-  Ref last = wal_last_below(wal, end);
-  bool cancelled = false;
-  for (size_t i = 0; i < wal->table_count; i++) {
-    cancelled |= cancel_in_table(wal, *table_at(wal, i), before, last);
+  mutex_lock(&wal->cancelling);
+  if (cancel_in_tables(wal, first, end)) {
+    Ref depth = wal_last_below(wal, wal_count(wal)) - wal_last_below(wal, first);
+    if (depth > wal->deepest_cancel) wal->deepest_cancel = depth;
+    wal->cancel_count++;
+    deleted_ranges_rewind(&wal->deleted, &wal->entries, first);
   }
-  if (cancelled) wal->cancel_count++;
+  mutex_unlock(&wal->cancelling);
 }
 
 uint64_t wal_cancel_count(const Wal *wal) {
@@ -178,15 +134,14 @@ size_t wal_memory_bytes(const Wal *wal) {
 }
 
 const WalEntry *wal_entry_at(Wal *wal, size_t position) {
+  ASSERT(position < wal_count(wal));
   const WalEntry *entry = arena_entry(&wal->arena, list_at(&wal->entries, position));
   return entry_is_cancelled(entry) ? NULL : entry;
 }
 
 const WalEntry *wal_find(Wal *wal, size_t limit, coppice_table table, Slice key) {
-  if (limit == 0 || !wal_table(wal, table)) return NULL;
-  HashedKey hashed = key_hash_prepare(&wal->hash, table, key);
-  Ref found = key_hash_find(&wal->hash, &wal->arena, &hashed);
-  if (found) found = versions_find(&wal->arena, found, wal_last_below(wal, limit));
+  ASSERT(limit <= wal_count(wal));
+  Ref found = wal_find_ref(wal, limit, table, key);
   return found ? arena_entry(&wal->arena, found) : NULL;
 }
 
@@ -220,7 +175,7 @@ const WalEntry *wal_find_seq(Wal *wal, size_t limit, coppice_table table, uint64
 }
 
 coppice_table wal_table_at(Wal *wal, size_t position) {
-  return position < wal->table_count ? (*table_at(wal, position))->id : 0;
+  return position < wal->tables.count ? table_set_at(&wal->tables, position)->id : 0;
 }
 
 size_t wal_table_entries(Wal *wal, coppice_table table) {
