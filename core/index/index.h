@@ -10,6 +10,7 @@
 #ifndef COPPICE_INDEX_INDEX_H
 #define COPPICE_INDEX_INDEX_H
 
+#include "util/assert.h"
 #include "util/buffer.h"
 #include "util/cache.h"
 #include "util/extent.h"
@@ -83,6 +84,9 @@ typedef struct Index {
   uint32_t chunk_bytes;
   bool compress;
   bool ignores_seqs; /* drop_row may be given 0 for a number that would take a read */
+  /* Cursors also give the deletions that they pass, so that their reader can count and jump them.
+   */
+  bool shows_deletions;
   /* The write buffer's budget, 64 MiB by default. Sizes of nodes, tables and lists scale down
    * with it, so that small tests reach every shape. Reading never depends on it. */
   size_t buffer_bytes;
@@ -109,6 +113,9 @@ struct IndexVisitor {
 
 typedef int (*ShapeVisitor)(void *context, const char *name, int64_t value);
 
+/* An index whose dead rows outweigh its live ones, and this many bytes, has a debt of 2 or more. */
+enum { PRESSING_DEAD_BYTES = 256 << 10 };
+
 typedef struct IndexCursor IndexCursor; /* each engine casts it to its own */
 
 typedef struct Engine {
@@ -120,7 +127,7 @@ typedef struct Engine {
   /* NOT_FOUND for an absent or deleted key. */
   int (*get)(const Index *index, Slice key, RowHolder *holder, IndexRow *row);
 
-  /* A cursor gives live rows only, and NOT_FOUND at the end. A seek goes to the first row at or
+  /* A cursor gives live rows, and NOT_FOUND at the end. A seek goes to the first row at or
    * beyond `key` in that direction, or to the end that the direction starts from if `key` is
    * NULL. It copies `index`, which may differ from one seek to the next. */
   int (*cursor_new)(IndexCursor **cursor);
@@ -141,6 +148,9 @@ typedef struct Engine {
   /* `apply` and `relocate` in one pass, which writes each block once. NULL for an engine whose
    * `apply` rewrites few blocks. The batch's own documents stay where they are. */
   int (*apply_relocating)(Index *index, IndexWriter *writer, const Batch *batch);
+
+  /* The debt as `tidy` would report it, without doing any work. NULL where `tidy` is. */
+  int (*debt)(const Index *index, unsigned *debt);
 
   /* Visits each block and document that the root reaches, once. With `verify`, it also reads
    * every block and checks order, filters and that each document is filed under its own key. */

@@ -103,6 +103,7 @@ const Engine lsm_engine = {.name = "lsm",
                            .step = lsm_step,
                            .apply = lsm_apply,
                            .tidy = lsm_tidy,
+                           .debt = lsm_debt,
                            .relocate = lsm_relocate,
                            .walk = lsm_walk,
                            .shape = lsm_shape};

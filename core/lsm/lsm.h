@@ -13,5 +13,6 @@ int lsm_step(IndexCursor *cursor, IndexRow *row);
 
 int lsm_apply(Index *index, IndexWriter *writer, const Batch *batch);
 int lsm_tidy(Index *index, IndexWriter *writer, bool thorough, unsigned *debt);
+int lsm_debt(const Index *index, unsigned *debt);
 
 #endif

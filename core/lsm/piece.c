@@ -6,6 +6,10 @@
 
 enum {
   PIECE_TABLES = 10,
+  PIECE_BYTES_PER_TOP_BYTE = 4,
+  SMALL_TOP_BYTES = 256 << 10,
+  LINK_BYTES = 80, /* about, without its two keys */
+  TABLE_BYTES_PER_TOP_BYTE = 32,
   SMALL_TABLE_DIVISOR = 8 /* a table under this share of a full one is rewritten, to join others */
 };
 
@@ -22,12 +26,12 @@ typedef struct Piece {
   const SortKey *high; /* or NULL */
   bool drops_deletions;
   uint64_t budget_bytes, spent_bytes;
+  uint64_t whole_bytes; /* of the output, at most, once the merge has ended */
 
   TreeBuilder output, kept;
   RunBuilder table;
   Buffer first_key;         /* of the open table */
   uint64_t deletion_streak; /* at the end of the output */
-  Block *old_top;
 } Piece;
 
 static int add_link(TreeBuilder *tree, const ChainLink *link) {
@@ -91,11 +95,28 @@ static int seal_table(Piece *piece) {
   return add_link(&piece->output, &link);
 }
 
+/* How many times too large the output's top index would be, if all its tables were like this one.
+ *
+ * A top index and a table's directory are each one block, which is read whole, and they hold whole
+ * keys. With keys of 60 KB, tables of the usual size would give a top as large as the tree itself.
+ * So tables grow until the top is no larger than a directory. Both then grow only as the square
+ * root of the tree. Where directories stay small, a table stops at a multiple of the top. */
+static double top_excess(const Piece *piece, size_t key_bytes, uint64_t bytes,
+                         uint64_t directory_bytes, uint64_t small_bytes) {
+  double tables = (double)piece->whole_bytes / (double)bytes;
+  uint64_t fair_bytes = max_u64(directory_bytes, bytes / TABLE_BYTES_PER_TOP_BYTE);
+  return tables * (double)(key_bytes + LINK_BYTES) / (double)max_u64(fair_bytes, small_bytes);
+}
+
 /* A batch does not end in a small table, which the next merge would rewrite. */
 static bool table_is_full(const Piece *piece, uint64_t full_bytes) {
   const Tally *tally = &piece->table.tally;
   const Source *newest = piece->merge.sources;
-  if (tally->bytes < full_bytes) return false;
+  if (tally->bytes < full_bytes ||
+      top_excess(piece, piece->first_key.size + piece->table.last_key.size, tally->bytes,
+                 piece->table.pages.records.size, SMALL_TOP_BYTES) > 1) {
+    return false;
+  }
   return !newest->batch || !newest->valid || newest->batch->count - newest->slot > tally->rows / 4;
 }
 
@@ -115,6 +136,10 @@ static bool can_relink(const Piece *piece, const Source *front) {
   const Tally *tally = &front->link.run.tally;
   if (tally->bytes < table_bytes(piece->index) / SMALL_TABLE_DIVISOR) return false;
   if (tally->deletions > 0 && piece->drops_deletions) return false;
+  if (top_excess(piece, front->link.first.key.size + front->link.last.size, tally->bytes,
+                 front->link.run.directory.size, (uint64_t)2 * SMALL_TOP_BYTES) > 2) {
+    return false;
+  }
   SortKey last = sort_key_of(order, front->link.last);
   if (piece->high && sort_key_compare(order, last, *piece->high) > 0) return false;
   return piece->merge.live == 1 ||
@@ -133,8 +158,9 @@ static int relink(Piece *piece, const Source *front) {
 /* A piece ends between tables, unless most of what it reads is dropped. */
 static bool has_done_its_share(const Piece *piece) {
   uint64_t budget = piece->budget_bytes;
-  return piece->spent_bytes / 2 >= budget ||
-         (piece->spent_bytes >= budget && piece->table.tally.rows == 0);
+  uint64_t open_bytes = piece->table.tally.bytes;
+  return piece->spent_bytes / 2 >= max_u64(budget, open_bytes) ||
+         (piece->spent_bytes >= budget && open_bytes == 0);
 }
 
 static int move_rows(Piece *piece) {
@@ -158,8 +184,17 @@ static int move_rows(Piece *piece) {
   return seal_table(piece);
 }
 
+/* Each piece writes the top indexes anew, so where those are large it does more. */
+static void count_tree(Piece *piece, const Tree *tree) {
+  piece->whole_bytes += tree->tally.bytes;
+  if (tree->top.size > SMALL_TOP_BYTES) {
+    piece->budget_bytes += PIECE_BYTES_PER_TOP_BYTE * tree->top.size;
+  }
+}
+
 static int add_trees(Piece *piece, size_t first, size_t end) {
   for (size_t i = first; i < end; i++) {
+    count_tree(piece, &piece->forest->trees[i]);
     TRY(merge_add_chain(&piece->merge, piece->forest->trees[i].top));
   }
   return COPPICE_OK;
@@ -178,16 +213,16 @@ static int end_piece(Piece *piece, int status) {
   directory_builder_free(&piece->kept.top);
   run_builder_free(&piece->table);
   buffer_free(&piece->first_key);
-  block_release(piece->old_top);
   return status;
 }
 
 static int merge_batch(Piece *piece, const Batch *batch, size_t absorbed) {
   Forest *forest = piece->forest;
-  piece->budget_bytes = UINT64_MAX;
   piece->drops_deletions = absorbed == forest->count;
   TRY(merge_add_batch(&piece->merge, batch));
   TRY(add_trees(piece, 0, absorbed));
+  piece->whole_bytes += batch_bytes(batch);
+  piece->budget_bytes = UINT64_MAX;
   TRY(merge_seek(&piece->merge, NULL));
   TRY(move_rows(piece));
   for (size_t i = 0; i < absorbed; i++) TRY(replace_top(piece, &piece->kept, &forest->trees[i]));
@@ -202,17 +237,24 @@ int piece_of_batch(const Index *index, IndexWriter *writer, Forest *forest, cons
   return end_piece(&piece, merge_batch(&piece, batch, absorbed));
 }
 
+static int copy_tree(const Piece *piece, const Tree *tree, TreeBuilder *copy) {
+  Block *block;
+  Directory top;
+  int status = directory_read(piece->index, tree->top, USE_INDEX, &block, &top);
+  if (status == COPPICE_OK) status = copy_links(copy, &top, 0, top.count);
+  block_release(block);
+  return status;
+}
+
 static int continue_merge(Piece *piece, size_t first) {
   Forest *forest = piece->forest;
   size_t end = first;
+  ASSERT(forest->trees[first].role == TREE_INPUT);
   while (forest->trees[end].role == TREE_INPUT) end++;
   Tree *output = &forest->trees[end];
   piece->drops_deletions = end + 1 == forest->count;
-  if (output->top.address) {
-    Directory top;
-    TRY(directory_read(piece->index, output->top, USE_INDEX, &piece->old_top, &top));
-    TRY(copy_links(&piece->output, &top, 0, top.count));
-  }
+  count_tree(piece, output);
+  if (output->top.address) TRY(copy_tree(piece, output, &piece->output));
   TRY(add_trees(piece, first, end));
   TRY(merge_seek(&piece->merge, NULL));
   TRY(move_rows(piece));

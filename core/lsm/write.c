@@ -2,7 +2,8 @@
  *
  * 1. A full stage, or a running merge; the newest first, which suspends older merges.
  * 2. All trees, when too much of the forest is dead.
- * 3. The key range of a heap of deletions. */
+ * 3. The key range of a heap of deletions. A large one slows every scan that meets it, so it goes
+ *    before a merge that has not started. */
 #include "lsm/forest.h"
 #include "lsm/lsm.h"
 #include "lsm/piece.h"
@@ -13,6 +14,7 @@ enum {
   HIDDEN_SAMPLE_ROWS = 128,
   DELETION_WEIGHT = 32,
   DEAD_PERCENT = 22,
+  HEAPS_PER_LARGE_HEAP = 16,
   REWRITES_PER_DELETION = 8 /* what removing a heap may cost, in rows */
 };
 
@@ -31,6 +33,14 @@ static uint64_t dead_share(const Forest *forest, uint64_t least_weight) {
   uint64_t dead = forest->hidden_weight + sum.deletions * DELETION_WEIGHT;
   if (forest->count < 2 || dead < least_weight) return 0;
   return dead * 100 / max_u64(tally_weight(&sum), 1);
+}
+
+static bool is_mostly_dead(const Forest *forest) {
+  return dead_share(forest, PRESSING_DEAD_BYTES) >= 50;
+}
+
+static uint64_t large_heap_deletions(const Index *index) {
+  return HEAPS_PER_LARGE_HEAP * heap_deletions(index);
 }
 
 /* The newest running merge, or stage of at least `full` trees. */
@@ -65,14 +75,14 @@ static int count_covered_rows(const Index *index, const Tree *tree, const ChainL
 }
 
 static int find_heap_in_tree(const Index *index, const Forest *forest, const Tree *tree,
-                             Chore *chore) {
+                             uint64_t least_deletions, Chore *chore) {
   Directory top;
   block_release(chore->top);
   TRY(directory_read(index, tree->top, USE_INDEX, &chore->top, &top));
-  for (size_t i = 0; i < top.count && chore->kind == CHORE_NONE; i++) {
+  for (size_t i = 0; i < top.count && chore->kind != CHORE_HEAP; i++) {
     TRY(chain_link(&top, i, &chore->heap));
     const Tally *tally = &chore->heap.run.tally;
-    if (tally->deletions < heap_deletions(index) || tally->deletions < tally->rows / 2) continue;
+    if (tally->deletions < least_deletions || tally->deletions < tally->rows / 2) continue;
     uint64_t rows = 0;
     for (size_t other = 0; other < forest->count; other++) {
       TRY(count_covered_rows(index, &forest->trees[other], &chore->heap, &rows));
@@ -82,21 +92,29 @@ static int find_heap_in_tree(const Index *index, const Forest *forest, const Tre
   return COPPICE_OK;
 }
 
-/* The caller releases `chore->top`, also after a failure. */
-static int find_chore(const Index *index, const Forest *forest, bool thorough, Chore *chore) {
-  bool merge_all = thorough ? forest->count > 1 || forest_tally(forest).deletions > 0
-                            : dead_share(forest, table_bytes(index)) >= DEAD_PERCENT;
-  /* While a merge of all trees is due or running, new trees must not starve it. */
-  *chore = find_merge(forest, merge_all ? 2 * GROWTH_FACTOR : GROWTH_FACTOR);
-  if (merge_all && find_merge(forest, SIZE_MAX).kind == CHORE_NONE) {
-    *chore = (Chore){.kind = CHORE_START, .end = forest->count};
-  }
-  for (size_t i = 0; i < forest->count && chore->kind == CHORE_NONE; i++) {
-    if (forest->trees[i].tally.deletions >= heap_deletions(index)) {
-      TRY(find_heap_in_tree(index, forest, &forest->trees[i], chore));
-    }
+/* Leaves the chore as it is unless there is a heap. No merge is running. */
+static int find_heap(const Index *index, const Forest *forest, uint64_t least_deletions,
+                     Chore *chore) {
+  for (size_t i = 0; i < forest->count && chore->kind != CHORE_HEAP; i++) {
+    if (forest->trees[i].tally.deletions < least_deletions) continue;
+    TRY(find_heap_in_tree(index, forest, &forest->trees[i], least_deletions, chore));
   }
   return COPPICE_OK;
+}
+
+/* The caller releases `chore->top`, also after a failure. */
+static int find_chore(const Index *index, const Forest *forest, bool thorough, Chore *chore) {
+  bool merge_all =
+      thorough ? forest->count > 1 || forest_tally(forest).deletions > 0
+               : dead_share(forest, table_bytes(index)) >= DEAD_PERCENT || is_mostly_dead(forest);
+  /* While a merge of all trees is due or running, new trees must not starve it. */
+  *chore = find_merge(forest, merge_all ? 2 * GROWTH_FACTOR : GROWTH_FACTOR);
+  if (find_merge(forest, SIZE_MAX).kind != CHORE_NONE) return COPPICE_OK;
+  if (merge_all) *chore = (Chore){.kind = CHORE_START, .end = forest->count};
+  if (thorough) return COPPICE_OK;
+  TRY(find_heap(index, forest, large_heap_deletions(index), chore));
+  if (chore->kind != CHORE_NONE) return COPPICE_OK;
+  return find_heap(index, forest, heap_deletions(index), chore);
 }
 
 static int start_merge(const Index *index, Forest *forest, size_t first, size_t end) {
@@ -150,7 +168,7 @@ static int save(Index *index, IndexWriter *writer, const Forest *forest) {
 }
 
 /* Of a forest that has work left. It grows by one for every two trees past a tolerable backlog. */
-static unsigned debt_of(const Index *index, const Forest *forest) {
+static unsigned debt_of(const Index *index, const Forest *forest, const Chore *chore) {
   enum { EASY_STAGE = 6, EASY_FOREST = 20, SLOW_DEAD_PERCENT = 30, STOP_DEAD_PERCENT = 45 };
   uint64_t backlog = max_u64(forest->count, EASY_FOREST) - EASY_FOREST;
   for (size_t first = 0, end; first < forest->count; first = end) {
@@ -161,7 +179,25 @@ static unsigned debt_of(const Index *index, const Forest *forest) {
   uint64_t debt = 1 + backlog / 2;
   uint64_t dead = dead_share(forest, 2 * table_bytes(index));
   if (dead >= SLOW_DEAD_PERCENT) debt = max_u64(debt, dead >= STOP_DEAD_PERCENT ? 4 : 2);
+  if (is_mostly_dead(forest) || (chore->kind == CHORE_HEAP &&
+                                 chore->heap.run.tally.deletions >= large_heap_deletions(index))) {
+    debt = max_u64(debt, 2);
+  }
   return (unsigned)debt;
+}
+
+static int find_debt(const Index *index, const Forest *forest, bool thorough, unsigned *debt) {
+  Chore chore;
+  int status = find_chore(index, forest, thorough, &chore);
+  *debt = chore.kind == CHORE_NONE ? 0 : debt_of(index, forest, &chore);
+  block_release(chore.top);
+  return status;
+}
+
+int lsm_debt(const Index *index, unsigned *debt) {
+  Forest forest;
+  TRY(forest_load(index, &forest));
+  return find_debt(index, &forest, false, debt);
 }
 
 int lsm_tidy(Index *index, IndexWriter *writer, bool thorough, unsigned *debt) {
@@ -175,10 +211,7 @@ int lsm_tidy(Index *index, IndexWriter *writer, bool thorough, unsigned *debt) {
   }
   block_release(chore.top);
   if (status != COPPICE_OK || chore.kind == CHORE_NONE) return status;
-  status = find_chore(index, &forest, thorough, &chore);
-  block_release(chore.top);
-  TRY(status);
-  if (chore.kind != CHORE_NONE) *debt = debt_of(index, &forest);
+  TRY(find_debt(index, &forest, thorough, debt));
   return save(index, writer, &forest);
 }
 

@@ -27,7 +27,9 @@ int row_cursor_give(RowCursor *cursor, const SortKey *fence, IndexRow *row) {
                      (merge->direction == FORWARD)) {
       break;
     }
-    if (front->row.kind != ROW_DELETION) return source_decode(front, row);
+    if (front->row.kind != ROW_DELETION || cursor->index.shows_deletions) {
+      return source_decode(front, row);
+    }
     TRY(pass_row(merge));
   }
   return COPPICE_NOT_FOUND;

@@ -16,8 +16,8 @@ typedef struct RowCursor {
 /* Takes the arguments of a seek, and leaves the merge with no sources. */
 int row_cursor_start(RowCursor *cursor, const Index *index, const Slice *key, Direction direction);
 
-/* Passes deletions and gives the row in front. NOT_FOUND at the end, and at `fence` unless that is
- * NULL; a row at the fence lies after it. */
+/* Passes deletions, unless the index shows them, and gives the row in front. NOT_FOUND at the end,
+ * and at `fence` unless that is NULL; a row at the fence lies after it. */
 int row_cursor_give(RowCursor *cursor, const SortKey *fence, IndexRow *row);
 
 /* The same, after a step. */

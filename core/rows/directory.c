@@ -154,6 +154,8 @@ int directory_copy(DirectoryBuilder *builder, const Directory *from, size_t firs
 
 /* Ranks the fences by what follows their common prefix, and gives that prefix's size. */
 static size_t skip_common_prefix(DirectoryBuilder *builder, const KeyOrder *order) {
+  ASSERT(builder->count > 0);
+  if (!is_byte_order(order)) return 0;
   Directory view = {.ends = builder->ends.data, .records = buffer_slice(&builder->records)};
   Slice prefix = key_at(&view, 0);
   for (size_t i = builder->count - 1; i > 0 && prefix.size >= MIN_SKIP_BYTES; i--) {
@@ -168,26 +170,36 @@ static size_t skip_common_prefix(DirectoryBuilder *builder, const KeyOrder *orde
   return prefix.size;
 }
 
-int directory_finish(DirectoryBuilder *builder, const KeyOrder *order, Buffer *bytes) {
-  size_t skip = is_byte_order(order) ? skip_common_prefix(builder, order) : 0;
-  size_t start = bytes->size;
-  TRY(buffer_resize(bytes, start + HEADER_BYTES + 12 * builder->count + builder->records.size));
-  uint8_t *at = put_u32(put_u32(bytes->data + start, (uint32_t)builder->count), (uint32_t)skip);
-  at = put_slice(put_slice(at, buffer_slice(&builder->ranks)), buffer_slice(&builder->ends));
-  put_slice(at, buffer_slice(&builder->records));
+static size_t front_bytes(const DirectoryBuilder *builder) {
+  return HEADER_BYTES + 12 * builder->count;
+}
+
+/* Writes all that comes before the records, and leaves the builder without entries. */
+static uint8_t *put_front(uint8_t *at, DirectoryBuilder *builder, size_t skip) {
+  at = put_u32(put_u32(at, (uint32_t)builder->count), (uint32_t)skip);
   builder->count = builder->records.size = 0;
+  return put_slice(put_slice(at, buffer_slice(&builder->ranks)), buffer_slice(&builder->ends));
+}
+
+int directory_finish(DirectoryBuilder *builder, const KeyOrder *order, Buffer *bytes) {
+  size_t skip = skip_common_prefix(builder, order);
+  size_t start = bytes->size;
+  Slice records = buffer_slice(&builder->records);
+  TRY(buffer_resize(bytes, start + front_bytes(builder) + records.size));
+  put_slice(put_front(bytes->data + start, builder, skip), records);
   return COPPICE_OK;
 }
 
+/* Long keys make a directory of megabytes, so its block is put together where the records lie. */
 int directory_write(DirectoryBuilder *builder, const Index *index, IndexWriter *writer,
                     Extent *extent) {
-  Buffer bytes = {0};
-  int status = directory_finish(builder, &index->order, &bytes);
-  if (status == COPPICE_OK) {
-    status = writer->write(writer, buffer_slice(&bytes), USE_INDEX, false, extent);
-  }
-  buffer_free(&bytes);
-  return status;
+  size_t skip = skip_common_prefix(builder, &index->order);
+  Buffer *records = &builder->records;
+  TRY(buffer_reserve(records, front_bytes(builder)));
+  Slice block = {records->data, front_bytes(builder) + records->size};
+  memmove(records->data + front_bytes(builder), records->data, records->size);
+  put_front(records->data, builder, skip);
+  return writer->write(writer, block, USE_INDEX, false, extent);
 }
 
 void directory_builder_free(DirectoryBuilder *builder) {

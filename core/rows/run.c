@@ -9,7 +9,12 @@ enum {
   /* Hash order has no seeks. Larger pages are faster to write and halve the directories. */
   HASH_PAGE_BYTES = 4096,
   MIN_PAGE_BYTES = 256,
-  BATCH_SAMPLE_ROWS = 32
+  BATCH_SAMPLE_ROWS = 32,
+  LONG_FENCE_BYTES = 128,
+  PAGE_BYTES_PER_FENCE_BYTE = 8,
+  /* A row must start within 64 KiB, also after its page has been cut, which can undo the sharing
+   * of prefixes, and after its documents have moved, which can lengthen their addresses. */
+  MAX_OPEN_PAGE_BYTES = UINT16_MAX - 4 * PAGE_MAX_ROWS
 };
 
 Tally load_tally(const uint8_t *p) {
@@ -109,6 +114,7 @@ static int open_page(RunBuilder *builder, SortKey first) {
     first = sort_key_of(order, slice_of(first.key.data, min_size(shared + 1, first.key.size)));
   }
   builder->fence_rank = first.rank;
+  builder->page_start_bytes = builder->tally.bytes;
   return buffer_assign(&builder->fence_key, first.key);
 }
 
@@ -120,6 +126,18 @@ static int close_page(RunBuilder *builder) {
   return directory_add(&builder->pages, fence, extent, (Slice){0});
 }
 
+/* Keys that share a long prefix have long fences. Their pages are larger, or the directory would
+ * be as large as the rows. */
+static bool page_is_full(const RunBuilder *builder) {
+  const PageBuilder *page = &builder->page;
+  size_t fence_bytes = builder->fence_key.size;
+  if (page->count == PAGE_MAX_ROWS) return true;
+  if (page->row_bytes < builder->page_bytes) return false;
+  return fence_bytes < LONG_FENCE_BYTES ||
+         page->row_bytes >= PAGE_BYTES_PER_FENCE_BYTE * fence_bytes ||
+         builder->tally.bytes - builder->page_start_bytes > MAX_OPEN_PAGE_BYTES;
+}
+
 int run_builder_add(RunBuilder *builder, const Row *row) {
   Tally *tally = &builder->tally;
   PageBuilder *page = &builder->page;
@@ -127,6 +145,7 @@ int run_builder_add(RunBuilder *builder, const Row *row) {
     TRY(array_reserve(&builder->hashes, &builder->hash_capacity, builder->hash_capacity + 1,
                       sizeof *builder->hashes));
   }
+  ASSERT(page->count < PAGE_MAX_ROWS);
   if (page->count == 0) TRY(open_page(builder, row->at));
   uint64_t hash = sort_key_hash(&builder->index->order, row->at);
   TRY(page_builder_add(page, row, page_tag(hash)));
@@ -136,12 +155,12 @@ int run_builder_add(RunBuilder *builder, const Row *row) {
   tally->document_bytes += row_document_bytes(row);
   builder->last_rank = row->at.rank;
   TRY(buffer_assign(&builder->last_key, row->at.key));
-  bool full = page->row_bytes >= builder->page_bytes || page->count == PAGE_MAX_ROWS;
-  return full ? close_page(builder) : COPPICE_OK;
+  return page_is_full(builder) ? close_page(builder) : COPPICE_OK;
 }
 
 int run_builder_finish(RunBuilder *builder, Run *run) {
   IndexWriter *writer = builder->writer;
+  ASSERT(builder->tally.rows > 0);
   if (builder->page.count) TRY(close_page(builder));
   run->tally = builder->tally;
   builder->tally = (Tally){0};

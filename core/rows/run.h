@@ -76,6 +76,7 @@ typedef struct RunBuilder {
   size_t page_bytes;
   Tally tally;
   PageBuilder page;
+  uint64_t page_start_bytes; /* the tally's, when the open page began */
   DirectoryBuilder pages;
   uint64_t fence_rank, last_rank;
   Buffer fence_key, last_key; /* of the open page; of the last row added */

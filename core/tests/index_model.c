@@ -141,10 +141,17 @@ void model_apply(Model *model, size_t first, size_t end, unsigned percent,
   assert_ok(model_try_apply(model, first, end, percent, delete_percent, true));
 }
 
+unsigned model_debt(Model *model) {
+  unsigned debt = 0;
+  if (model->options.engine->debt) assert_ok(model->options.engine->debt(&model->index, &debt));
+  return debt;
+}
+
 void model_tidy(Model *model, bool thorough) {
   for (unsigned debt = 1, steps = 0; debt; steps++) {
     assert_true(steps < ENDLESS_STEPS);
     assert_ok(model_try_tidy(model, thorough, &debt, true));
+    if (!thorough) assert_int_equal(model_debt(model), debt);
   }
   model_check_drops(model, thorough);
 }

@@ -52,6 +52,7 @@ void model_run_damage(Model *model, unsigned rounds);
 /* One batch over the keys from `first` to before `end`: each key takes part with a chance of
  * `percent`, and is then deleted with a chance of `delete_percent`. */
 void model_apply(Model *model, size_t first, size_t end, unsigned percent, unsigned delete_percent);
+unsigned model_debt(Model *model);
 /* Until the debt is 0. */
 void model_tidy(Model *model, bool thorough);
 /* Moves all records in a range of addresses, with a pause after every `pause_after` writes. */

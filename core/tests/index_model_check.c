@@ -73,8 +73,14 @@ static void check_scan(Model *model, const Index *index, const uint64_t *seqs, c
   bool exact = key && at < count && slice_equal(model->set.keys[at], *key);
   if (direction == BACKWARD && !exact) at--; /* before the first key, it wraps past `count` */
   IndexRow row;
-  int status = model->options.engine->seek(model->cursor, index, key, direction, &row);
+  Index scanned = *index;
+  scanned.shows_deletions = draw_below(&model->random, 2);
+  int status = model->options.engine->seek(model->cursor, &scanned, key, direction, &row);
   for (; at < count; at += (size_t)direction) {
+    bool shows_deletion = status == COPPICE_OK && scanned.shows_deletions && row.deleted;
+    if (!seqs[at] && shows_deletion && slice_equal(row.key, model->set.keys[at])) {
+      status = model->options.engine->step(model->cursor, &row);
+    }
     if (!seqs[at]) continue;
     assert_ok(status);
     check_row(model, &row, at, seqs[at]);

@@ -185,6 +185,22 @@ static void a_heap_of_deletions_is_removed_where_it_lies(void **state) {
   model_free(model);
 }
 
+static void a_large_heap_of_deletions_is_pressing(void **state) {
+  (void)state;
+  Model *model = forest_of(KEYS_NUMBERS, 20000);
+  model_apply(model, 0, model->set.count, 100, 0);
+  assert_int_equal(model_debt(model), 0);
+  model_apply(model, 7000, 7100, 100, 100);
+  assert_int_equal(model_debt(model), 1);
+  model->index.buffer_bytes = 1 << 20; /* so that a table can hold a large heap */
+  model_apply(model, 9000, 9500, 100, 100);
+  assert_int_equal(model_debt(model), 2);
+  while (tidy_once(model) > 1) continue;
+  assert_in_range(model_shape(model, "deletions"), 0, 150);
+  model_check(model);
+  model_free(model);
+}
+
 static IndexIo plain_io;
 static size_t rounds_of_reads;
 
@@ -247,6 +263,7 @@ int main(void) {
       cmocka_unit_test(tidying_with_nothing_to_do_writes_nothing),
       cmocka_unit_test(uncached_searches_read_all_trees_together),
       cmocka_unit_test(trees_do_not_pile_up),
+      cmocka_unit_test(a_large_heap_of_deletions_is_pressing),
       cmocka_unit_test(overwrites_do_not_inflate_the_forest),
       cmocka_unit_test(a_heap_of_deletions_is_removed_where_it_lies),
   };

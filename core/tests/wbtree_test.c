@@ -147,8 +147,25 @@ static void tidying_with_nothing_to_do_writes_nothing(void **state) {
   model_free(model);
 }
 
+static void a_small_table_of_dead_rows_is_pressing(void **state) {
+  (void)state;
+  const Engine *engines[] = {&wbtree_engine, &lsm_engine};
+  for (size_t i = 0; i < 2; i++) {
+    Model *model = model_new((ModelOptions){
+        .engine = engines[i], .pattern = KEYS_HEX, .keys = 6000, .buffer_bytes = 64 << 20});
+    model_apply(model, 0, model->set.count, 100, 0);
+    assert_int_equal(model_debt(model), 0);
+    model_apply(model, 0, model->set.count, 80, 100);
+    assert_true(model_debt(model) >= 2);
+    model_tidy(model, false);
+    model_check_drops(model, true);
+    model_free(model);
+  }
+}
+
 int main(void) {
   const struct CMUnitTest tests[] = {
+      cmocka_unit_test(a_small_table_of_dead_rows_is_pressing),
       cmocka_unit_test(agrees_with_the_model),
       cmocka_unit_test(keys_with_one_hash_stay_distinct),
       cmocka_unit_test(survives_faults_and_damage),

@@ -110,6 +110,11 @@ int leaf_tidy(Change *change, Node *leaf) {
   return lists_merge(change, leaf, count, NULL);
 }
 
+static bool is_mostly_dead(const Node *leaf, const Tally *sum) {
+  return leaf->dead_percent >= 50 &&
+         tally_weight(sum) / 100 * leaf->dead_percent >= PRESSING_DEAD_BYTES;
+}
+
 Need node_need(const Change *change, const Node *node) {
   const Index *index = change->index;
   Tally sum = node_tally(node, node->list_count);
@@ -119,7 +124,9 @@ Need node_need(const Change *change, const Node *node) {
   } else if (must_collapse(change, node)) {
     bool matters = tally_weight(&sum) >= leaf_bytes(index) / 4;
     urgency = 1 + sum.bytes / (2 * leaf_bytes(index));
-    if (matters && node->dead_percent >= SLOW_DEAD_PERCENT) urgency = max_u64(urgency, 2);
+    if (is_mostly_dead(node, &sum) || (matters && node->dead_percent >= SLOW_DEAD_PERCENT)) {
+      urgency = max_u64(urgency, 2);
+    }
     if (matters && node->dead_percent >= STOP_DEAD_PERCENT) urgency = max_u64(urgency, 4);
   }
   if (node->list_count > FULL_LISTS) {

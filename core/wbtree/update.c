@@ -19,6 +19,10 @@ static bool is_due(const Change *change, Need need) {
   return need.urgency > 0 || (change->thorough && need.unclean);
 }
 
+static unsigned debt_of(const Change *change, Need need) {
+  return is_due(change, need) ? (unsigned)max_u64(need.urgency, 1) : 0;
+}
+
 /* Hands each child its share of `incoming`; without that, tidies the most urgent children. */
 static int visit_children(Change *change, Node *node, SortKey low, Merge *incoming,
                           DirectoryBuilder *parts) {
@@ -121,7 +125,7 @@ static int end_change(Change *change, Node *root, int status, Index *index, unsi
   if (status == COPPICE_OK) {
     if (index->root.address) change->writer->release(change->writer, index->root);
     index->root = saved.extent;
-    *debt = is_due(change, saved.need) ? (unsigned)max_u64(saved.need.urgency, 1) : 0;
+    *debt = debt_of(change, saved.need);
   }
   directory_builder_free(&parts);
   run_builder_free(&change->list);
@@ -159,21 +163,31 @@ int wbtree_apply(Index *index, IndexWriter *writer, const Batch *batch, unsigned
   return end_change(&change, root, status, index, &debt);
 }
 
+static int find_debt(const Change *change, unsigned *debt) {
+  Node *root;
+  Need need = {0};
+  int status = node_load(change->index, change->index->root, NODE_MAX_HEIGHT, &root);
+  if (status == COPPICE_OK) {
+    need = node_need(change, root);
+    status = children_need(root, 0, root->children.count, &need);
+  }
+  node_free(root);
+  *debt = debt_of(change, need);
+  return status;
+}
+
+int wbtree_debt(const Index *index, unsigned fast_splits, unsigned *debt) {
+  return find_debt(&(Change){.index = index, .fast_split_limit = fast_splits}, debt);
+}
+
 int wbtree_tidy(Index *index, IndexWriter *writer, bool thorough, unsigned fast_splits,
                 unsigned *debt) {
   Change change = {
       .index = index, .writer = writer, .fast_split_limit = fast_splits, .thorough = thorough};
+  TRY(find_debt(&change, debt));
+  if (*debt == 0) return COPPICE_OK;
   Node *root;
-  *debt = 0;
   int status = start_change(&change, &root);
-  if (status == COPPICE_OK) {
-    Need need = node_need(&change, root);
-    status = children_need(root, 0, root->children.count, &need);
-    if (status == COPPICE_OK && !is_due(&change, need)) {
-      node_free(root);
-      return COPPICE_OK;
-    }
-  }
   if (status == COPPICE_OK) status = tidy_node(&change, root, (SortKey){0});
   return end_change(&change, root, status, index, debt);
 }

@@ -143,6 +143,10 @@ static int tidy(Index *index, IndexWriter *writer, bool thorough, unsigned *debt
   return wbtree_tidy(index, writer, thorough, WBTREE_FAST_SPLITS, debt);
 }
 
+static int find_debt(const Index *index, unsigned *debt) {
+  return wbtree_debt(index, WBTREE_FAST_SPLITS, debt);
+}
+
 const Engine wbtree_engine = {.name = "wbtree",
                               .hash_order = true,
                               .inline_bytes = ROW_INLINE_BYTES,
@@ -153,6 +157,7 @@ const Engine wbtree_engine = {.name = "wbtree",
                               .step = wbtree_step,
                               .apply = apply,
                               .tidy = tidy,
+                              .debt = find_debt,
                               .relocate = wbtree_relocate,
                               .walk = wbtree_walk,
                               .shape = wbtree_shape};

@@ -17,5 +17,6 @@ int wbtree_step(IndexCursor *cursor, IndexRow *row);
 int wbtree_apply(Index *index, IndexWriter *writer, const Batch *batch, unsigned fast_splits);
 int wbtree_tidy(Index *index, IndexWriter *writer, bool thorough, unsigned fast_splits,
                 unsigned *debt);
+int wbtree_debt(const Index *index, unsigned fast_splits, unsigned *debt);
 
 #endif
