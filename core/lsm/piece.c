@@ -7,7 +7,6 @@
 enum {
   PIECE_TABLES = 10,
   PIECE_BYTES_PER_TOP_BYTE = 4,
-  SMALL_TOP_BYTES = 256 << 10,
   LINK_BYTES = 80, /* about, without its two keys */
   TABLE_BYTES_PER_TOP_BYTE = 32,
   SMALL_TABLE_DIVISOR = 8 /* a table under this share of a full one is rewritten, to join others */
@@ -17,6 +16,14 @@ typedef struct TreeBuilder {
   DirectoryBuilder top;
   Tally tally;
 } TreeBuilder;
+
+/* What a tree has before the range that is merged. */
+typedef struct Head {
+  bool is_involved; /* the tree has rows in the range */
+  size_t whole_tables;
+  ChainLink part; /* of the next table, or zeroed */
+  Buffer keys;    /* that part's two */
+} Head;
 
 typedef struct Piece {
   const Index *index;
@@ -39,13 +46,20 @@ static int add_link(TreeBuilder *tree, const ChainLink *link) {
   return chain_add(&tree->top, link);
 }
 
-static int copy_links(TreeBuilder *tree, const Directory *top, size_t first, size_t end) {
-  for (size_t i = first; i < end; i++) {
+/* Adds the tables of a tree from position `first` up to `end`, or up to its last. */
+static int copy_links(const Piece *piece, const Tree *from, size_t first, size_t end,
+                      TreeBuilder *tree) {
+  if (first >= end || !from->top.address) return COPPICE_OK;
+  Block *block;
+  Directory top;
+  int status = directory_read(piece->index, from->top, USE_INDEX, &block, &top);
+  for (size_t i = first; status == COPPICE_OK && i < min_size(end, top.count); i++) {
     ChainLink link;
-    TRY(chain_link(top, i, &link));
-    TRY(add_link(tree, &link));
+    status = chain_link(&top, i, &link);
+    if (status == COPPICE_OK) status = add_link(tree, &link);
   }
-  return COPPICE_OK;
+  block_release(block);
+  return status;
 }
 
 /* Gives `tree` the builder's tables in place of its own, and leaves the builder empty. */
@@ -58,23 +72,31 @@ static int replace_top(Piece *piece, TreeBuilder *builder, Tree *tree) {
   return directory_write(&builder->top, piece->index, piece->writer, &tree->top);
 }
 
-/* Keeps the rows of a tree that lie before its source, which has not moved since its seek. */
-static int keep_head(Piece *piece, const Source *source, TreeBuilder *tree) {
-  TRY(copy_links(tree, &source->chain.directory, 0, source->chain.position));
+/* Notes the rows of a tree that lie before its source, which has not moved since its seek. */
+static int cut_off_head(Piece *piece, const Source *source, Head *head) {
+  head->whole_tables = source->chain.position;
   if (source_starts_run(source)) return COPPICE_OK;
-  ChainLink link = source->link;
-  TRY(cut_head(source, piece->writer, &link.run));
+  ChainLink *part = &head->part;
+  *part = source->link;
+  TRY(cut_head(source, piece->writer, &part->run));
+  TRY(buffer_assign(&head->keys, part->first.key));
   Source end = {0};
-  source_of_run(&end, piece->index, BACKWARD, &link.run);
+  source_of_run(&end, piece->index, BACKWARD, &part->run);
   int status = descend(piece->index->io, &end.descent);
-  link.last = end.row.at.key;
-  if (status == COPPICE_OK) status = add_link(tree, &link);
+  if (status == COPPICE_OK) status = buffer_append(&head->keys, end.row.at.key);
   source_free(&end);
+  part->first.key.data = head->keys.data;
+  part->last = slice_after(buffer_slice(&head->keys), part->first.key.size);
   return status;
 }
 
+static int keep_head(Piece *piece, const Tree *from, const Head *head, TreeBuilder *tree) {
+  TRY(copy_links(piece, from, 0, head->whole_tables, tree));
+  return head->part.run.directory.address ? add_link(tree, &head->part) : COPPICE_OK;
+}
+
 /* Keeps the rows of a tree that its source has not passed. */
-static int keep_tail(Piece *piece, const Source *source, TreeBuilder *tree) {
+static int keep_tail(Piece *piece, const Tree *from, const Source *source, TreeBuilder *tree) {
   if (!source->valid) return COPPICE_OK;
   ChainLink link = source->link;
   if (!source_starts_run(source)) {
@@ -82,8 +104,7 @@ static int keep_tail(Piece *piece, const Source *source, TreeBuilder *tree) {
     TRY(cut_tail(source, piece->writer, &link.run));
   }
   TRY(add_link(tree, &link));
-  const DirectoryPlace *chain = &source->chain;
-  return copy_links(tree, &chain->directory, chain->position + 1, chain->directory.count);
+  return copy_links(piece, from, source->chain.position + 1, SIZE_MAX, tree);
 }
 
 static int seal_table(Piece *piece) {
@@ -114,7 +135,7 @@ static bool table_is_full(const Piece *piece, uint64_t full_bytes) {
   const Source *newest = piece->merge.sources;
   if (tally->bytes < full_bytes ||
       top_excess(piece, piece->first_key.size + piece->table.last_key.size, tally->bytes,
-                 piece->table.pages.records.size, SMALL_TOP_BYTES) > 1) {
+                 piece->table.pages.records.size, BULKY_BLOCK_BYTES) > 1) {
     return false;
   }
   return !newest->batch || !newest->valid || newest->batch->count - newest->slot > tally->rows / 4;
@@ -137,7 +158,7 @@ static bool can_relink(const Piece *piece, const Source *front) {
   if (tally->bytes < table_bytes(piece->index) / SMALL_TABLE_DIVISOR) return false;
   if (tally->deletions > 0 && piece->drops_deletions) return false;
   if (top_excess(piece, front->link.first.key.size + front->link.last.size, tally->bytes,
-                 front->link.run.directory.size, (uint64_t)2 * SMALL_TOP_BYTES) > 2) {
+                 front->link.run.directory.size, (uint64_t)2 * BULKY_BLOCK_BYTES) > 2) {
     return false;
   }
   SortKey last = sort_key_of(order, front->link.last);
@@ -187,7 +208,7 @@ static int move_rows(Piece *piece) {
 /* Each piece writes the top indexes anew, so where those are large it does more. */
 static void count_tree(Piece *piece, const Tree *tree) {
   piece->whole_bytes += tree->tally.bytes;
-  if (tree->top.size > SMALL_TOP_BYTES) {
+  if (tree->top.size > BULKY_BLOCK_BYTES) {
     piece->budget_bytes += PIECE_BYTES_PER_TOP_BYTE * tree->top.size;
   }
 }
@@ -237,15 +258,6 @@ int piece_of_batch(const Index *index, IndexWriter *writer, Forest *forest, cons
   return end_piece(&piece, merge_batch(&piece, batch, absorbed));
 }
 
-static int copy_tree(const Piece *piece, const Tree *tree, TreeBuilder *copy) {
-  Block *block;
-  Directory top;
-  int status = directory_read(piece->index, tree->top, USE_INDEX, &block, &top);
-  if (status == COPPICE_OK) status = copy_links(copy, &top, 0, top.count);
-  block_release(block);
-  return status;
-}
-
 static int continue_merge(Piece *piece, size_t first) {
   Forest *forest = piece->forest;
   size_t end = first;
@@ -254,14 +266,14 @@ static int continue_merge(Piece *piece, size_t first) {
   Tree *output = &forest->trees[end];
   piece->drops_deletions = end + 1 == forest->count;
   count_tree(piece, output);
-  if (output->top.address) TRY(copy_tree(piece, output, &piece->output));
+  TRY(copy_links(piece, output, 0, SIZE_MAX, &piece->output));
   TRY(add_trees(piece, first, end));
   TRY(merge_seek(&piece->merge, NULL));
   TRY(move_rows(piece));
   for (size_t i = first; i < end; i++) {
     const Source *source = &piece->merge.sources[i - first];
     if (source->valid && source->chain.position == 0 && source_starts_run(source)) continue;
-    TRY(keep_tail(piece, source, &piece->kept));
+    TRY(keep_tail(piece, &forest->trees[i], source, &piece->kept));
     TRY(replace_top(piece, &piece->kept, &forest->trees[i]));
   }
   return replace_top(piece, &piece->output, output);
@@ -273,18 +285,18 @@ int piece_of_merge(const Index *index, IndexWriter *writer, Forest *forest, size
   return end_piece(&piece, continue_merge(&piece, first));
 }
 
-/* Finds the trees that have rows in the range, and keeps in `heads` what they have before it. */
-static int enter_range(Piece *piece, SortKey low, TreeBuilder *heads, bool *involved) {
+/* Finds the trees that have rows in the range, and what they have before it. */
+static int enter_range(Piece *piece, SortKey low, Head *heads) {
   Merge *merge = &piece->merge;
   TRY(add_trees(piece, 0, piece->forest->count));
   for (size_t i = 0; i < merge->count; i++) {
     Source *source = &merge->sources[i];
     source->target = &low;
     TRY(descend(piece->index->io, &source->descent));
-    involved[i] =
+    heads[i].is_involved =
         source->valid && sort_key_compare(&piece->index->order, source->row.at, *piece->high) <= 0;
-    if (involved[i]) {
-      TRY(keep_head(piece, source, &heads[i]));
+    if (heads[i].is_involved) {
+      TRY(cut_off_head(piece, source, &heads[i]));
     } else {
       source_close(source);
     }
@@ -292,35 +304,34 @@ static int enter_range(Piece *piece, SortKey low, TreeBuilder *heads, bool *invo
   return merge_seek(merge, NULL);
 }
 
-static int merge_range(Piece *piece, SortKey low, TreeBuilder *heads) {
-  Forest *forest = piece->forest;
-  bool involved[FOREST_MAX_TREES] = {0};
+static int merge_range(Piece *piece, SortKey low, Head *heads) {
+  Tree *trees = piece->forest->trees;
   piece->drops_deletions = true;
-  TRY(enter_range(piece, low, heads, involved));
-  size_t end = forest->count;
-  while (end > 0 && !involved[end - 1]) end--;
+  TRY(enter_range(piece, low, heads));
+  size_t end = piece->forest->count;
+  while (end > 0 && !heads[end - 1].is_involved) end--;
   if (end == 0) return index_damaged(piece->index->io, piece->index->root, "a table without rows");
-  piece->output = heads[end - 1];
-  heads[end - 1] = (TreeBuilder){0};
+  TRY(keep_head(piece, &trees[end - 1], &heads[end - 1], &piece->output));
   TRY(move_rows(piece));
   for (size_t i = 0; i < end; i++) {
-    if (!involved[i]) continue;
-    TreeBuilder *tree = i + 1 == end ? &piece->output : &heads[i];
-    TRY(keep_tail(piece, &piece->merge.sources[i], tree));
-    TRY(replace_top(piece, tree, &forest->trees[i]));
+    if (!heads[i].is_involved) continue;
+    TreeBuilder *tree = i + 1 == end ? &piece->output : &piece->kept;
+    if (i + 1 < end) TRY(keep_head(piece, &trees[i], &heads[i], tree));
+    TRY(keep_tail(piece, &trees[i], &piece->merge.sources[i], tree));
+    TRY(replace_top(piece, tree, &trees[i]));
   }
   return COPPICE_OK;
 }
 
 int piece_of_range(const Index *index, IndexWriter *writer, Forest *forest, SortKey low,
                    SortKey high) {
-  TreeBuilder *heads = memory_zeroed(forest->count, sizeof *heads);
+  Head *heads = memory_zeroed(forest->count, sizeof *heads);
   if (!heads) return FAIL_NO_MEMORY();
   Piece piece;
   start_piece(&piece, index, writer, forest);
   piece.high = &high;
   int status = merge_range(&piece, low, heads);
-  for (size_t i = 0; i < forest->count; i++) directory_builder_free(&heads[i].top);
+  for (size_t i = 0; i < forest->count; i++) buffer_free(&heads[i].keys);
   free(heads);
   return end_piece(&piece, status);
 }

@@ -215,9 +215,19 @@ int lsm_tidy(Index *index, IndexWriter *writer, bool thorough, unsigned *debt) {
   return save(index, writer, &forest);
 }
 
+/* A lookup reads every top index, and those of long keys may be too large for the cache. */
+static size_t affordable_lookups(const Index *index, const Forest *forest) {
+  uint64_t bulky_bytes = 0;
+  for (size_t i = 0; i < forest->count; i++) {
+    if (forest->trees[i].top.size > BULKY_BLOCK_BYTES) bulky_bytes += forest->trees[i].top.size;
+  }
+  if (bulky_bytes == 0) return HIDDEN_SAMPLE_ROWS;
+  return (size_t)min_u64(1 + 4 * (uint64_t)index->buffer_bytes / bulky_bytes, HIDDEN_SAMPLE_ROWS);
+}
+
 /* Looks up a sample of the batch, to estimate how much of the forest it will hide. */
-static int estimate_hidden_weight(const Index *index, const Batch *batch, uint64_t *weight) {
-  size_t samples = min_size(batch->count, HIDDEN_SAMPLE_ROWS);
+static int estimate_hidden_weight(const Index *index, const Batch *batch, Forest *forest) {
+  size_t samples = min_size(batch->count, affordable_lookups(index, forest));
   RowHolder holder = {0};
   uint64_t sum = 0;
   int status = COPPICE_OK;
@@ -230,7 +240,7 @@ static int estimate_hidden_weight(const Index *index, const Batch *batch, uint64
   }
   block_release(holder.block);
   buffer_free(&holder.bytes);
-  *weight += sum * batch->count / samples;
+  forest->hidden_weight += sum * batch->count / samples;
   return status;
 }
 
@@ -238,7 +248,7 @@ int lsm_apply(Index *index, IndexWriter *writer, const Batch *batch) {
   if (batch->count == 0) return COPPICE_OK;
   Forest forest;
   TRY(forest_load(index, &forest));
-  TRY(estimate_hidden_weight(index, batch, &forest.hidden_weight));
+  TRY(estimate_hidden_weight(index, batch, &forest));
   while (forest.count >= CROWDED_TREES) {
     Chore chore = find_merge(&forest, GROWTH_FACTOR);
     if (chore.kind == CHORE_NONE) chore = (Chore){.kind = CHORE_START, .end = GROWTH_FACTOR};

@@ -6,6 +6,7 @@
 typedef struct Part {
   const Source *source;
   IndexWriter *writer;
+  Directory old; /* of the source's run */
   PageBuilder page;
   DirectoryBuilder pages;
   Buffer scratch;
@@ -59,17 +60,16 @@ static double head_share(const Source *source) {
 
 static int make_head(Part *part, Run *head) {
   const Source *source = part->source;
-  const DirectoryPlace *old = &source->pages;
-  TRY(directory_copy(&part->pages, &old->directory, 0, old->position));
-  TRY(add_cut_page(part, 0, source->slot, directory_entry(&old->directory, old->position).fence));
+  size_t position = source->pages.position;
+  TRY(directory_copy(&part->pages, &part->old, 0, position));
+  TRY(add_cut_page(part, 0, source->slot, directory_entry(&part->old, position).fence));
   return finish_part(part, head_share(source), 0, source->row.at.rank, head);
 }
 
 static int make_tail(Part *part, Run *tail) {
   const Source *source = part->source;
-  const DirectoryPlace *old = &source->pages;
   TRY(add_cut_page(part, source->slot, source->page.count, source->row.at));
-  TRY(directory_copy(&part->pages, &old->directory, old->position + 1, old->directory.count));
+  TRY(directory_copy(&part->pages, &part->old, source->pages.position + 1, part->old.count));
   TRY(finish_part(part, 1 - head_share(source), source->row.at.rank, UINT64_MAX, tail));
   part->writer->release(part->writer, source->page.extent);
   part->writer->release(part->writer, source->link.run.directory);
@@ -79,7 +79,11 @@ static int make_tail(Part *part, Run *tail) {
 
 static int cut(const Source *source, IndexWriter *writer, int (*make)(Part *, Run *), Run *run) {
   Part part = {.source = source, .writer = writer};
-  int status = make(&part, run);
+  ASSERT(source->valid && source->direction == FORWARD && !source_starts_run(source));
+  Block *block;
+  int status = place_open(&source->pages, &block, &part.old);
+  if (status == COPPICE_OK) status = make(&part, run);
+  block_release(block);
   buffer_free(&part.page.bytes);
   directory_builder_free(&part.pages);
   buffer_free(&part.scratch);

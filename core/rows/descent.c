@@ -1,6 +1,8 @@
 /* Feeds descents from the cache for as long as it can, and then from one round of reads. */
 #include "rows/descent.h"
 
+#include "rows/row.h"
+
 enum { ROUND_READS = 32 };
 
 /* Index blocks are read before pages, so that the pages of all descents share one round. */
@@ -39,14 +41,15 @@ static void join_round(Round *round, Descent *descent) {
   round->extents[round->count++] = descent->wanted;
 }
 
+/* A bulky block is read at once and alone, as a round holds all of its blocks together. */
 static int feed_from_cache(IndexIo *io, Descent *descent, Round *round) {
   while (descent->want != WANT_NOTHING) {
     Block *block = io->peek(io, descent->wanted);
-    if (!block) {
+    if (!block && descent->wanted.size <= BULKY_BLOCK_BYTES) {
       join_round(round, descent);
       break;
     }
-    TRY(descent->feed(descent, block));
+    TRY(block ? descent->feed(descent, block) : read_and_feed(io, descent));
   }
   return COPPICE_OK;
 }

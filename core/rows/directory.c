@@ -199,7 +199,9 @@ int directory_write(DirectoryBuilder *builder, const Index *index, IndexWriter *
   Slice block = {records->data, front_bytes(builder) + records->size};
   memmove(records->data + front_bytes(builder), records->data, records->size);
   put_front(records->data, builder, skip);
-  return writer->write(writer, block, USE_INDEX, false, extent);
+  int status = writer->write(writer, block, USE_INDEX, false, extent);
+  if (block.size > BULKY_BLOCK_BYTES) buffer_free(records);
+  return status;
 }
 
 void directory_builder_free(DirectoryBuilder *builder) {

@@ -38,6 +38,13 @@ size_t directory_count_through(const Directory *directory, SortKey at);
 /* Checks that the fences ascend and that a search finds each. */
 int directory_verify(const Directory *directory);
 
+/* Whether long keys have made it too large for a reader to hold several. */
+static inline bool directory_is_bulky(const Directory *directory) {
+  enum { BULKY_RECORD_BYTES = 256 };
+  return directory->records.size > BULKY_BLOCK_BYTES &&
+         directory->records.size / BULKY_RECORD_BYTES > directory->count;
+}
+
 int directory_damaged(const Directory *directory);
 
 /* Zeroed at first. */

@@ -6,8 +6,9 @@
 #include "index/index.h"
 
 enum {
-  ROW_INLINE_BYTES = 512, /* larger values stay in the log, so that no merge copies them */
-  ROW_OVERHEAD_BYTES = 8  /* about what a page and a filter add to a row */
+  ROW_INLINE_BYTES = 512,       /* larger values stay in the log, so that no merge copies them */
+  ROW_OVERHEAD_BYTES = 8,       /* about what a page and a filter add to a row */
+  BULKY_BLOCK_BYTES = 256 << 10 /* larger index blocks are in memory one at a time */
 };
 
 /* A place in the key order. In hash order, an empty key comes before all keys of its rank. */

@@ -14,10 +14,48 @@ static bool advance(const Source *source, size_t *position, size_t count) {
   return true;
 }
 
+int place_open(const DirectoryPlace *place, Block **block, Directory *directory) {
+  const Directory old = place->directory;
+  if (place->block) {
+    *block = block_retain(place->block);
+    *directory = old;
+    return COPPICE_OK;
+  }
+  TRY(directory_read(old.index, old.extent, USE_INDEX, block, directory));
+  return directory->count == old.count ? COPPICE_OK : directory_damaged(directory);
+}
+
+static void let_go(DirectoryPlace *place) {
+  block_release(place->block);
+  place->block = NULL;
+}
+
+static int keep_link_alone(Source *source) {
+  Buffer *keys = &source->chain.kept;
+  ChainLink *link = &source->link;
+  TRY(buffer_assign(keys, link->first.key));
+  TRY(buffer_append(keys, link->last));
+  link->first.key.data = keys->data;
+  link->last.data = keys->data + link->first.key.size;
+  let_go(&source->chain);
+  return COPPICE_OK;
+}
+
+static int keep_extents_alone(DirectoryPlace *pages) {
+  TRY(buffer_resize(&pages->kept, pages->directory.count * EXTENT_BYTES));
+  for (size_t i = 0; i < pages->directory.count; i++) {
+    Extent extent;
+    TRY(directory_extent(&pages->directory, i, &extent, NULL));
+    put_extent(pages->kept.data + i * EXTENT_BYTES, extent);
+  }
+  let_go(pages);
+  return COPPICE_OK;
+}
+
 static int want_run(Source *source) {
   TRY(chain_link(&source->chain.directory, source->chain.position, &source->link));
   descent_want(&source->descent, WANT_DIRECTORY, source->link.run.directory);
-  return COPPICE_OK;
+  return directory_is_bulky(&source->chain.directory) ? keep_link_alone(source) : COPPICE_OK;
 }
 
 static int want_next_run(Source *source) {
@@ -25,17 +63,20 @@ static int want_next_run(Source *source) {
   source->valid = false;
   source->target = NULL;
   source->descent.want = WANT_NOTHING;
-  if (!chain->block || !advance(source, &chain->position, chain->directory.count)) {
-    return COPPICE_OK;
-  }
+  if (!advance(source, &chain->position, chain->directory.count)) return COPPICE_OK;
+  if (!chain->block) TRY(place_open(chain, &chain->block, &chain->directory));
   return want_run(source);
 }
 
 static int want_page(Source *source) {
+  const DirectoryPlace *pages = &source->pages;
   if (++source->pages_read > LONG_SCAN_PAGES) source->descent.page_use = USE_ONCE;
   source->descent.want = WANT_PAGE;
-  return directory_extent(&source->pages.directory, source->pages.position, &source->descent.wanted,
-                          NULL);
+  if (pages->block) {
+    return directory_extent(&pages->directory, pages->position, &source->descent.wanted, NULL);
+  }
+  source->descent.wanted = load_extent(pages->kept.data + pages->position * EXTENT_BYTES);
+  return COPPICE_OK;
 }
 
 static int want_next_page(Source *source) {
@@ -76,6 +117,7 @@ static int enter_chain(Source *source, Block *block) {
 static int enter_run(Source *source, Block *block) {
   int status = enter_directory(source, &source->pages, block);
   if (status != COPPICE_OK) return status == COPPICE_NOT_FOUND ? want_next_run(source) : status;
+  if (directory_is_bulky(&source->pages.directory)) TRY(keep_extents_alone(&source->pages));
   return want_page(source);
 }
 
@@ -115,7 +157,7 @@ static void start_source(Source *source, const Index *index, Direction direction
   source->consumer = NULL;
   source->target = NULL;
   source->batch = NULL;
-  source->slot = source->pages_read = 0;
+  source->slot = source->pages_read = source->chain.position = source->chain.directory.count = 0;
 }
 
 void source_of_chain(Source *source, const Index *index, Direction direction, Extent chain) {
@@ -144,6 +186,7 @@ int source_of_batch(Source *source, const Index *index, const Batch *batch) {
 }
 
 int source_step(Source *source) {
+  ASSERT(source->valid);
   if (source->batch) {
     source->slot++;
     return load_batch_row(source);
@@ -176,5 +219,7 @@ void source_close(Source *source) {
 void source_free(Source *source) {
   source_close(source);
   buffer_free(&source->scratch);
+  buffer_free(&source->chain.kept);
+  buffer_free(&source->pages.kept);
   window_free(&source->descent.window);
 }

@@ -1,6 +1,8 @@
 /* A source: a position in a batch, a run or a chain, which moves in one direction.
  *
- * A source with a `consumer` releases each block that it leaves behind. It then moves forward. */
+ * 1. A source with a `consumer` releases each block that it leaves behind. It then moves forward.
+ * 2. A merge has dozens of sources, so none holds a bulky directory. Of a run's it keeps where the
+ *    pages lie. Of a chain's it keeps the current link, and reads the chain again for the next. */
 #ifndef COPPICE_ROWS_SOURCE_H
 #define COPPICE_ROWS_SOURCE_H
 
@@ -8,10 +10,15 @@
 #include "rows/run.h"
 
 typedef struct DirectoryPlace {
-  Block *block;
+  Block *block; /* NULL if the directory is bulky, and then only its count and extent stand */
   Directory directory;
   size_t position;
+  Buffer kept; /* what is needed of a bulky one */
 } DirectoryPlace;
+
+/* The whole directory, read again if it is bulky. `*block` is the caller's to release, also after
+ * a failure. */
+int place_open(const DirectoryPlace *place, Block **block, Directory *directory);
 
 /* Zeroed at first. It keeps its buffer from one use to the next. */
 typedef struct Source {
@@ -23,7 +30,7 @@ typedef struct Source {
   IndexWriter *consumer;
   const SortKey *target; /* while it seeks */
   const Batch *batch;
-  DirectoryPlace chain, pages; /* `chain.block` is NULL for a lone run */
+  DirectoryPlace chain, pages; /* a lone run has a chain of count 0 */
   ChainLink link;              /* of a lone run, only `link.run` */
   Block *page_block;
   Page page;

@@ -201,6 +201,49 @@ static void a_large_heap_of_deletions_is_pressing(void **state) {
   model_free(model);
 }
 
+/* Keys that differ only in their last bytes, so that every fence is as long as a key. */
+static Model *forest_of_long_keys(size_t key_bytes, size_t count) {
+  KeySet set = {calloc(count, sizeof(Slice)), count};
+  for (size_t i = 0; set.keys && i < count; i++) {
+    uint8_t *key = calloc(key_bytes, 1);
+    if (!key) abort();
+    put_big_u64(key + key_bytes - 8, i);
+    set.keys[i] = slice_of(key, key_bytes);
+  }
+  return model_with_keys((ModelOptions){.engine = &lsm_engine, .buffer_bytes = BUFFER_BYTES}, set);
+}
+
+static uint64_t largest_block_bytes(const Model *model) {
+  uint64_t largest = 0;
+  for (size_t i = 0; i < model->log.record_count; i++) {
+    const MemoryRecord *record = &model->log.records[i];
+    if (record->seq == 0) largest = max_u64(largest, record->extent.size);
+  }
+  return largest;
+}
+
+static void long_keys_make_no_huge_block(void **state) {
+  (void)state;
+  enum { KEY_BYTES = 40000, KEYS = 240, BATCHES = 16 };
+  for (int ascending = 0; ascending < 2; ascending++) {
+    Model *model = forest_of_long_keys(KEY_BYTES, KEYS);
+    for (size_t batch = 0; batch < BATCHES; batch++) {
+      size_t first = ascending ? batch * KEYS / BATCHES : 0;
+      model_apply(model, first, ascending ? first + KEYS / BATCHES : KEYS, ascending ? 100 : 8, 0);
+      model_tidy(model, false);
+    }
+    model_tidy(model, true);
+    assert_in_range(largest_block_bytes(model), 256 << 10, KEYS * KEY_BYTES / 8);
+    /* Removing a heap cuts the bulky directories on both sides of it. */
+    model_apply(model, 0, KEYS, 5, 0);
+    model_apply(model, 101, 135, 100, 100);
+    model_tidy(model, false);
+    model_relocate(model, 0, UINT64_MAX, 50);
+    model_check(model);
+    model_free(model);
+  }
+}
+
 static IndexIo plain_io;
 static size_t rounds_of_reads;
 
@@ -263,6 +306,7 @@ int main(void) {
       cmocka_unit_test(tidying_with_nothing_to_do_writes_nothing),
       cmocka_unit_test(uncached_searches_read_all_trees_together),
       cmocka_unit_test(trees_do_not_pile_up),
+      cmocka_unit_test(long_keys_make_no_huge_block),
       cmocka_unit_test(a_large_heap_of_deletions_is_pressing),
       cmocka_unit_test(overwrites_do_not_inflate_the_forest),
       cmocka_unit_test(a_heap_of_deletions_is_removed_where_it_lies),
