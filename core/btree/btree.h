@@ -79,6 +79,7 @@ int btree_cursor_step(BtreeCursor *cursor);
 
 /* The current entry, after a move that succeeded. */
 static inline const CursorFrame *btree_cursor_frame(const BtreeCursor *cursor) {
+  ASSERT(cursor->depth > 0);
   return &cursor->frames[cursor->depth - 1];
 }
 

@@ -13,6 +13,7 @@
 typedef enum Goal { TO_KEY, TO_END, TO_NEXT_LEAF, TO_MOVING_LEAF } Goal;
 
 static int copy_until(EditLevel *here, size_t end) {
+  ASSERT(here->dirty && end <= here->at.node.count);
   TRY(stage_append(&here->stage, &here->at.node, here->copied, end));
   here->copied = end;
   return COPPICE_OK;
@@ -113,6 +114,7 @@ static int descend(BtreeEditor *editor, size_t level, size_t first, Goal goal, S
 
 /* Leaves the leaf, which must not be the last, for a later one on the way to the goal. */
 static int leave_leaf(BtreeEditor *editor, Goal goal, Slice key) {
+  ASSERT(editor->levels[0].bound_level > 0);
   size_t level = 0;
   for (bool climbing = true; climbing;) {
     TRY(close_node(editor, level++));
@@ -223,6 +225,7 @@ int btree_edit_put(BtreeEditor *editor, Slice key, Slice value) {
 }
 
 int btree_edit_replace(BtreeEditor *editor, Slice value) {
+  ASSERT(editor->found);
   const NodeAt *at = &editor->levels[0].at;
   Slice suffix = column_item(&at->node.keys, at->position);
   TRY(open_gap(editor));

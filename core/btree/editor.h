@@ -1,7 +1,9 @@
 /* Changes a B+-tree in one pass from left to right, writing each new node once.
  *
- * Begin, then seek ascending keys (or go from entry to entry), putting or removing at each, and
- * finish. A node without changes is not rewritten. After a failure, only begin or free. */
+ * 1. Begin, then seek ascending keys or go from entry to entry, put or remove at each, and finish.
+ * 2. A node without changes is not rewritten, and one that is rewritten is released.
+ * 3. It holds one path and a few nodes' worth of entries for each level, however large the change.
+ * 4. After a failure, only begin or free. */
 #ifndef COPPICE_BTREE_EDITOR_H
 #define COPPICE_BTREE_EDITOR_H
 

@@ -143,6 +143,7 @@ int stage_append(Stage *stage, const Node *from, size_t first, size_t end) {
 }
 
 int stage_drop(Stage *stage, size_t count) {
+  ASSERT(count <= stage->count);
   if (count == stage->count) {
     stage->keys.bytes.size = stage->values.bytes.size = 0;
   } else if (count > 0) {
@@ -193,6 +194,7 @@ static Plan plan_column(const Items *items) {
 
 int stage_encode(const Stage *stage, size_t first, size_t end, unsigned level, Buffer *node) {
   Node view = stage_view(stage);
+  ASSERT(first < end && end <= stage->count && end - first <= UINT16_MAX);
   size_t count = end - first;
   size_t cut = further_shared(stage, &view.keys, first, end);
   /* Only keys that a hostile node had out of order can be shorter than what their ends share. */

@@ -139,6 +139,7 @@ static int replace_tombstones(FeedChange *change, const Batch *by_key, int64_t t
 int feed_apply(Feed *feed, const Index *index, IndexWriter *writer, const Batch *by_key,
                const Batch *by_seq, int64_t time_ms) {
   FeedChange change = {.feed = *feed, .index = index, .writer = writer};
+  ASSERT(by_key->count == by_seq->count);
   bool any_deleted = false;
   int status = add_entries(&change, by_seq, &any_deleted);
   if (status == COPPICE_OK && (any_deleted || feed->tombstones.address)) {

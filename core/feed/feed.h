@@ -1,9 +1,10 @@
 /* The sequence index of one table, for any engine: two B+-trees.
  *
- * `by_seq` maps a sequence number to its key, so that moving a document does not touch it. An
- * entry may outlive its row until the engine drops that version, so readers confirm each one.
- * `tombstones` maps each deleted key to its deletion. Keeping these out of the engine lets a seek
- * pass any number of deleted keys at no cost. Both follow the rules of index/index.h. */
+ * 1. `by_seq` maps a sequence number to its key, so that moving a document does not touch it.
+ * 2. A row's entry there may outlive the row, so readers confirm each one.
+ * 3. `tombstones` maps each deleted key to its deletion. These lie outside the engine, so a seek by
+ *    key never meets them. They match the deletions of `by_seq` one to one.
+ * 4. Both trees follow the rules of index/index.h, and a failed change leaves the Feed alone. */
 #ifndef COPPICE_FEED_FEED_H
 #define COPPICE_FEED_FEED_H
 

@@ -1,6 +1,6 @@
 /* Applies a sorted batch to the trie. The rows that share a chunk form a group, which changes one
  * entry of a chunk tree: directly, through a leaf tree, or through the next chunk tree down. */
-#include "hbtrie/trie.h"
+#include "hbtrie/private.h"
 
 enum { WINDOW_ROWS = 64 };
 

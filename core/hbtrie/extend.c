@@ -4,7 +4,7 @@
  * chunk, when n > b * f and b >= f. Like the paper, we count b among separators and not among keys.
  * There is a leaf more than there are separators, so the second condition then implies the first.
  */
-#include "hbtrie/trie.h"
+#include "hbtrie/private.h"
 
 enum {
   MIN_BRANCHES = 4, /* long keys make f as small as 1, and two branches are skew at its worst */

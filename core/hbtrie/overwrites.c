@@ -1,6 +1,6 @@
 /* Finds the rows that a batch overwrites. The trie has only part of each key, so that takes a look
  * at the old documents. Going in the order of their addresses, one read often serves many. */
-#include "hbtrie/trie.h"
+#include "hbtrie/private.h"
 #include "util/sort.h"
 
 enum {
@@ -22,7 +22,7 @@ typedef struct Search {
 /* The document that may have the key; its address is 0 if there is none. */
 static int find_candidate(const Search *search, Slice key, Extent *document) {
   IndexRow row;
-  int status = hbtrie_engine.get(search->index, key, NULL, &row);
+  int status = trie_get(search->index, key, NULL, &row);
   *document = status == COPPICE_OK ? row.document : (Extent){0};
   return ok_at_end(status);
 }

@@ -1,5 +1,5 @@
 /* Moves the trie's nodes and documents out of space that is being freed, in key order. */
-#include "hbtrie/trie.h"
+#include "hbtrie/private.h"
 
 static int relink(TrieRelocation *relocation, const Link *link) {
   TRY(link_encode(link, &relocation->value));

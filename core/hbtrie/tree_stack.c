@@ -1,5 +1,5 @@
 /* The editors of the nested trees that a change is inside. */
-#include "hbtrie/trie.h"
+#include "hbtrie/private.h"
 
 int tree_stack_push(TreeStack *stack, const Trie *trie, IndexWriter *writer, Link link,
                     size_t offset, bool relocating) {

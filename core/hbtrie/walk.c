@@ -1,5 +1,5 @@
 /* Goes through the whole trie, to visit, verify or measure it. */
-#include "hbtrie/trie.h"
+#include "hbtrie/private.h"
 
 typedef struct Walk {
   IndexVisitor counter; /* the visitor when measuring */

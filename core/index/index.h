@@ -83,10 +83,8 @@ typedef struct Index {
   KeyOrder order;
   uint32_t chunk_bytes;
   bool compress;
-  bool ignores_seqs; /* drop_row may be given 0 for a number that would take a read */
-  /* Cursors also give the deletions that they pass, so that their reader can count and jump them.
-   */
-  bool shows_deletions;
+  bool ignores_seqs;    /* drop_row may be given 0 for a number that would take a read */
+  bool shows_deletions; /* cursors also give the deletions that they pass */
   /* The write buffer's budget, 64 MiB by default. Sizes of nodes, tables and lists scale down
    * with it, so that small tests reach every shape. Reading never depends on it. */
   size_t buffer_bytes;

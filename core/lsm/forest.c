@@ -65,6 +65,7 @@ int forest_load(const Index *index, Forest *forest) {
 }
 
 int forest_write(const Forest *forest, IndexWriter *writer, Extent *root) {
+  ASSERT(roles_are_sound(forest));
   if (forest->count == 0) {
     *root = (Extent){0};
     return COPPICE_OK;
@@ -80,6 +81,7 @@ int forest_write(const Forest *forest, IndexWriter *writer, Extent *root) {
 }
 
 void forest_insert(Forest *forest, size_t position, Tree tree) {
+  ASSERT(position <= forest->count && forest->count < FOREST_MAX_TREES);
   Tree *at = forest->trees + position;
   memmove(at + 1, at, (forest->count++ - position) * sizeof *at);
   *at = tree;

@@ -240,7 +240,7 @@ static int estimate_hidden_weight(const Index *index, const Batch *batch, Forest
   }
   block_release(holder.block);
   buffer_free(&holder.bytes);
-  forest->hidden_weight += sum * batch->count / samples;
+  forest->hidden_weight += sum * batch->count / max_u64(samples, 1);
   return status;
 }
 

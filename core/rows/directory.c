@@ -56,6 +56,7 @@ DirectoryEntry directory_entry(const Directory *directory, size_t position) {
 }
 
 int directory_extent(const Directory *directory, size_t position, Extent *extent, Slice *rest) {
+  ASSERT(position < directory->count);
   Reader record = record_at(directory, position);
   read_sized(&record);
   extent->address = read_varint(&record);

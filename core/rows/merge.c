@@ -8,6 +8,7 @@ void merge_truncate(Merge *merge, size_t count) {
 }
 
 void merge_start(Merge *merge, const Index *index, Direction direction, IndexWriter *consumer) {
+  ASSERT(!consumer || direction == FORWARD);
   merge_truncate(merge, 0);
   merge->index = index;
   merge->direction = direction;
@@ -122,12 +123,14 @@ int merge_seek(Merge *merge, const SortKey *target) {
 }
 
 int merge_step(Merge *merge) {
+  ASSERT(merge->live > 0);
   TRY(source_step(merge->heads[0].source));
   reorder(merge, 0);
   return pass_hidden_versions(merge);
 }
 
 int merge_skip_run(Merge *merge) {
+  ASSERT(merge->live > 0 && source_starts_run(merge->heads[0].source));
   TRY(source_skip_run(merge->heads[0].source));
   reorder(merge, 0);
   return pass_hidden_versions(merge);

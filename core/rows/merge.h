@@ -1,5 +1,8 @@
-/* A merge: the newest version of each key of several sources, in order. Sources are added newest
- * first. The version in front has no older one left behind it, so a merge can stop at any row. */
+/* A merge: the newest version of each key of several sources, in order.
+ *
+ * 1. Sources are added newest first.
+ * 2. The version in front has no older one left behind it, so a merge can stop at any row.
+ * 3. With a consumer it moves forward, and drops each older version that it passes. */
 #ifndef COPPICE_ROWS_MERGE_H
 #define COPPICE_ROWS_MERGE_H
 

@@ -48,6 +48,7 @@ int page_open(const Index *index, Extent extent, const Block *block, Page *page)
 }
 
 int page_row(const Page *page, size_t slot, Buffer *scratch, Row *row) {
+  ASSERT(slot < page->count);
   StoredRow stored;
   if (!parse_row(page, slot, &stored, row)) return bad_page(page);
   Slice key = stored.suffix;
@@ -128,6 +129,7 @@ int page_builder_add(PageBuilder *builder, const Row *row, uint8_t tag) {
 int page_builder_write(PageBuilder *builder, const Index *index, IndexWriter *writer,
                        Extent *extent) {
   size_t count = builder->count;
+  ASSERT(count > 0 && count <= PAGE_MAX_ROWS);
   size_t header_bytes = 2 + 3 * count;
   uint8_t *header = builder->bytes.data + HEADER_ROOM - header_bytes;
   uint8_t *starts = put_slice(put_u16(header, (uint16_t)count), slice_of(builder->tags, count));

@@ -1,13 +1,10 @@
-/* Adding and merging the lists of one node, and judging when that is due. */
-#include "wbtree/change.h"
+/* Adding and merging the lists of one node. */
+#include "wbtree/private.h"
 
 enum {
   MINIMUM_VALUES = 256,  /* the k of the estimate */
   RESAMPLE_DIVISOR = 16, /* a leaf is sampled again once it has grown by this share */
-  SLOW_DEAD_PERCENT = 35,
-  STOP_DEAD_PERCENT = 50,
-  LISTS_PER_URGENCY = 4,
-  MERGE_GROWTH = 4 /* a list joins a merge that makes one at least this many times its size */
+  MERGE_GROWTH = 4       /* a list joins a merge that makes one at least this many times its size */
 };
 
 static int add_lists(Merge *merge, const Node *node, size_t count) {
@@ -42,11 +39,6 @@ static bool has_grown(uint64_t now, uint64_t then) {
   return now > then + then / RESAMPLE_DIVISOR;
 }
 
-static bool is_unclean(const Node *node) {
-  if (node->list_count == 0) return false;
-  return node->height > 0 || node->list_count > 1 || node->lists[0].tally.deletions > 0;
-}
-
 static int estimate_dead_share(Change *change, Node *leaf, bool merged) {
   Tally sum = node_tally(leaf, leaf->list_count);
   if (!merged && !has_grown(sum.rows, leaf->sampled_rows) &&
@@ -56,7 +48,7 @@ static int estimate_dead_share(Change *change, Node *leaf, bool merged) {
   leaf->sampled_rows = sum.rows;
   leaf->sampled_weight = tally_weight(&sum);
   leaf->dead_percent = 0;
-  if (!is_unclean(leaf)) return COPPICE_OK;
+  if (!node_is_unclean(leaf)) return COPPICE_OK;
   Merge merge = {0};
   merge_start(&merge, change->index, FORWARD, NULL);
   int status = sample_dead_share(&merge, leaf);
@@ -91,14 +83,8 @@ int lists_merge(Change *change, Node *node, size_t count, const Batch *batch) {
   return status;
 }
 
-static bool must_collapse(const Change *change, const Node *leaf) {
-  if (!is_unclean(leaf)) return false;
-  return leaf->dead_percent >= DEAD_PERCENT ||
-         (leaf->list_count > 1 && leaf_is_full(change, leaf) && !leaf_splits_fast(change, leaf));
-}
-
 int leaf_tidy(Change *change, Node *leaf) {
-  if (must_collapse(change, leaf) || (change->thorough && is_unclean(leaf))) {
+  if (leaf_must_collapse(change, leaf) || (change->thorough && node_is_unclean(leaf))) {
     return lists_merge(change, leaf, leaf->list_count, NULL);
   }
   if (leaf->list_count <= FULL_LISTS) return COPPICE_OK;
@@ -108,29 +94,4 @@ int leaf_tidy(Change *change, Node *leaf) {
     count--;
   }
   return lists_merge(change, leaf, count, NULL);
-}
-
-static bool is_mostly_dead(const Node *leaf, const Tally *sum) {
-  return leaf->dead_percent >= 50 &&
-         tally_weight(sum) / 100 * leaf->dead_percent >= PRESSING_DEAD_BYTES;
-}
-
-Need node_need(const Change *change, const Node *node) {
-  const Index *index = change->index;
-  Tally sum = node_tally(node, node->list_count);
-  uint64_t urgency = 0;
-  if (node->height > 0) {
-    urgency = sum.bytes / inner_bytes(index);
-  } else if (must_collapse(change, node)) {
-    bool matters = tally_weight(&sum) >= leaf_bytes(index) / 4;
-    urgency = 1 + sum.bytes / (2 * leaf_bytes(index));
-    if (is_mostly_dead(node, &sum) || (matters && node->dead_percent >= SLOW_DEAD_PERCENT)) {
-      urgency = max_u64(urgency, 2);
-    }
-    if (matters && node->dead_percent >= STOP_DEAD_PERCENT) urgency = max_u64(urgency, 4);
-  }
-  if (node->list_count > FULL_LISTS) {
-    urgency = max_u64(urgency, 1 + (node->list_count - FULL_LISTS) / LISTS_PER_URGENCY);
-  }
-  return (Need){(uint8_t)min_u64(urgency, UINT8_MAX), is_unclean(node)};
 }

@@ -109,6 +109,7 @@ Tally node_tally(const Node *node, size_t count) {
 void node_replace_lists(Node *node, size_t count, const Run *list) {
   size_t added = list->directory.address ? 1 : 0;
   size_t kept = node->list_count - count;
+  ASSERT(count <= node->list_count && kept + added <= NODE_MAX_LISTS);
   memmove(node->lists + added, node->lists + count, kept * sizeof *list);
   if (added) node->lists[0] = *list;
   node->list_count = kept + added;

@@ -1,40 +1,7 @@
 /* Writing a node in parts. Every split cuts the node's lists and hands on their pages by
  * reference. That alone is a fast split; a slow split is one that follows a collapse. */
 #include "rows/cut.h"
-#include "wbtree/change.h"
-
-static const Run *largest_list(const Node *node) {
-  const Run *largest = node->lists;
-  for (const Run *list = largest; list < node->lists + node->list_count; list++) {
-    if (list->tally.parts > largest->tally.parts) largest = list;
-  }
-  return largest;
-}
-
-/* A leaf that has just been collapsed splits early, as that costs nothing now. */
-bool leaf_is_full(const Change *change, const Node *leaf) {
-  uint64_t limit = leaf_bytes(change->index);
-  return node_tally(leaf, leaf->list_count).bytes > (leaf->collapsed ? limit / 4 * 3 : limit);
-}
-
-static bool leaf_can_be_cut(const Node *leaf) {
-  return leaf->list_count > 0 && largest_list(leaf)->tally.parts > 1;
-}
-
-bool leaf_splits_fast(const Change *change, const Node *leaf) {
-  return leaf->fast_splits < change->fast_split_limit && leaf->dead_percent < DEAD_PERCENT &&
-         leaf_can_be_cut(leaf);
-}
-
-int children_need(const Node *node, size_t first, size_t end, Need *need) {
-  for (size_t i = first; i < end; i++) {
-    Child child;
-    TRY(child_at(&node->children, i, &child));
-    if (child.need.urgency > need->urgency) need->urgency = child.need.urgency;
-    need->unclean |= child.need.unclean;
-  }
-  return COPPICE_OK;
-}
+#include "wbtree/private.h"
 
 static int add_part(Change *change, Node *node, SortKey low, size_t first, size_t end,
                     DirectoryBuilder *parts) {

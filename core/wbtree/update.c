@@ -1,6 +1,6 @@
 /* Spilling and tidying: one pass down the tree, which rewrites the nodes that it visits. Its depth
  * is bounded by the nodes' heights. */
-#include "wbtree/change.h"
+#include "wbtree/private.h"
 #include "wbtree/wbtree.h"
 
 enum {

@@ -1,4 +1,10 @@
-/* The calls of wbtree_engine, as index/index.h describes them. */
+/* The `wbtree` engine: a tree in hash order whose nodes buffer writes in lists, and hand them down
+ * in bulk. These are its calls, as index/index.h describes them; wbtree/node.h has the tree's
+ * shape.
+ *
+ * 1. A key's row is the one in the first list that has it, from the root down.
+ * 2. A deletion is dropped only where all lists of a leaf are merged, as nothing lies below.
+ * 3. A parent holds what each child needs of tidying, so the root alone tells the debt. */
 #ifndef COPPICE_WBTREE_WBTREE_H
 #define COPPICE_WBTREE_WBTREE_H
 

@@ -1,6 +1,6 @@
 /* What the files that change the tree share: its sizes, and the state of one change. */
-#ifndef COPPICE_WBTREE_CHANGE_H
-#define COPPICE_WBTREE_CHANGE_H
+#ifndef COPPICE_WBTREE_PRIVATE_H
+#define COPPICE_WBTREE_PRIVATE_H
 
 #include "rows/merge.h"
 #include "wbtree/node.h"
@@ -33,6 +33,22 @@ typedef struct Change {
   RunBuilder list;
 } Change;
 
+/* ---- need.c: what a node calls for ---- */
+
+/* The one with the most pages. The node has lists. */
+const Run *largest_list(const Node *node);
+bool node_is_unclean(const Node *node);
+bool leaf_is_full(const Change *change, const Node *leaf);
+bool leaf_can_be_cut(const Node *leaf);
+bool leaf_splits_fast(const Change *change, const Node *leaf);
+bool leaf_must_collapse(const Change *change, const Node *leaf);
+
+/* Of the node alone, without its children. */
+Need node_need(const Change *change, const Node *node);
+
+/* Adds to `need` that of the children from `first` up to `end`. */
+int children_need(const Node *node, size_t first, size_t end, Need *need);
+
 /* ---- lists.c: the lists of one node ---- */
 
 /* Starts `merge` over a batch, unless that is NULL, and the `count` newest lists. */
@@ -47,16 +63,7 @@ int lists_merge(Change *change, Node *node, size_t count, const Batch *batch);
 /* Collapses all of a leaf's lists, or merges some, whichever it needs. */
 int leaf_tidy(Change *change, Node *leaf);
 
-/* Of the node alone, without its children. */
-Need node_need(const Change *change, const Node *node);
-
 /* ---- split.c ---- */
-
-bool leaf_is_full(const Change *change, const Node *leaf);
-bool leaf_splits_fast(const Change *change, const Node *leaf);
-
-/* Adds to `need` that of the children from `first` up to `end`. */
-int children_need(const Node *node, size_t first, size_t end, Need *need);
 
 /* Writes the node, in parts if it is too large, and adds them to `parts`; an empty leaf gives
  * none. The node's range starts at `low`. */

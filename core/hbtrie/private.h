@@ -1,6 +1,6 @@
 /* What the files of the trie share. hbtrie/hbtrie.h has the invariants. */
-#ifndef COPPICE_HBTRIE_TRIE_H
-#define COPPICE_HBTRIE_TRIE_H
+#ifndef COPPICE_HBTRIE_PRIVATE_H
+#define COPPICE_HBTRIE_PRIVATE_H
 
 #include "btree/editor.h"
 #include "hbtrie/hbtrie.h"
@@ -61,6 +61,7 @@ static inline size_t link_offset(const Trie *trie, const Link *link, size_t offs
 }
 
 static inline int link_encode(const Link *link, Buffer *value) {
+  ASSERT(link->kind != LINK_DOCUMENT || link->skipped.size == 0);
   value->size = 0;
   TRY(buffer_reserve(value, REFERENCE_MAX_BYTES + link->skipped.size));
   Extent tagged = {link->extent.address, link->extent.size << 2 | link->kind};
@@ -97,6 +98,13 @@ int trie_extend(const Trie *trie, IndexWriter *writer, bool forced, Link *link, 
  * known; or NULL if there seem to be few. The caller frees `*seqs`, also after a failure. */
 int trie_find_overwrites(const Index *index, const Batch *batch, uint64_t **seqs);
 
+/* The calls of hbtrie_engine, as index/index.h describes them. */
+int trie_get(const Index *index, Slice key, RowHolder *holder, IndexRow *row);
+int trie_cursor_new(IndexCursor **cursor);
+void trie_cursor_free(IndexCursor *opaque);
+int trie_seek(IndexCursor *opaque, const Index *index, const Slice *key, Direction direction,
+              IndexRow *row);
+int trie_step(IndexCursor *opaque, IndexRow *row);
 int trie_apply(Index *index, IndexWriter *writer, const Batch *batch);
 int trie_apply_relocating(Index *index, IndexWriter *writer, const Batch *batch);
 int trie_relocate(Index *index, IndexWriter *writer);
@@ -125,6 +133,7 @@ int tree_stack_push(TreeStack *stack, const Trie *trie, IndexWriter *writer, Lin
 void tree_stack_free(TreeStack *stack);
 
 static inline OpenTree *tree_stack_top(const TreeStack *stack) {
+  ASSERT(stack->depth > 0);
   return &stack->trees[stack->depth - 1];
 }
 
