@@ -4,6 +4,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "util/assert.h"
+
 /* With the smallest pages, the slots must still fit their 16-bit names. */
 enum { DIRTY_MEMORY_BYTES = 16 << 20 };
 
@@ -82,9 +84,11 @@ static int spill(DirtyPages *dirty, uint32_t page, const void *data) {
 }
 
 int dirty_put(DirtyPages *dirty, uint32_t page, const void *data, size_t page_bytes) {
+  ASSERT(page > 0 && (page_bytes == dirty->page_bytes || dirty->slot_count == 0));
   int rc = page_bytes == dirty->page_bytes ? SQLITE_OK : make_slots(dirty, page_bytes);
   if (rc != SQLITE_OK) return rc;
   size_t slot = find_slot(dirty, page);
+  ASSERT(!slot || !is_spilled(dirty, page));
   if (slot) return spool_write(&dirty->spool, data, page_bytes, (slot - 1) * page_bytes);
   if (dirty->slot_count == dirty->slot_capacity) return spill(dirty, page, data);
   rc = spool_write(&dirty->spool, data, page_bytes, dirty->slot_count * page_bytes);

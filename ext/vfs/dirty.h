@@ -1,7 +1,10 @@
 /* The pages that SQLite has written and not yet committed. Pages count from 1.
  *
  * The first pages fill the spool's memory and are found through a hash table. Later ones go to
- * their own place in its sparse file, so that they cost one bit each. */
+ * their own place in its sparse file, so that they cost one bit each.
+ *
+ * 1. A page is in a slot or in the file, never in both.
+ * 2. All pages have one size. */
 #ifndef COPPICE_EXT_VFS_DIRTY_H
 #define COPPICE_EXT_VFS_DIRTY_H
 

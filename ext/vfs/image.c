@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "util/assert.h"
 #include "vfs/failure.h"
 #include "vfs/page_rows.h"
 #include "vfs/vfs.h"
@@ -120,11 +121,26 @@ int image_attach(Image *image, coppice_txn *txn) {
   return rc;
 }
 
+void image_move_to(Image *image, coppice_txn *txn) {
+  if (image->cursor) coppice_cursor_rebind(image->cursor, txn, image->table);
+}
+
 void image_detach(Image *image) {
   if (image->cursor) coppice_cursor_rebind(image->cursor, NULL, 0);
 }
 
+void image_forget_store(Image *image) {
+  if (image->cursor) coppice_cursor_close(image->cursor);
+  image->cursor = NULL;
+  image->table = 0;
+  image->is_loaded = false;
+  image->seq = 0;
+  image->stored = (Layout){0};
+  start_from_stored(image);
+}
+
 void image_discard(Image *image) {
+  ASSERT(image->is_changed || image->current.file_bytes == image->stored.file_bytes);
   if (!image->is_changed) return;
   if (image->stored.page_bytes == 0) image->table = 0; /* it was made for a commit that failed */
   start_from_stored(image);
@@ -210,6 +226,24 @@ int image_read_version(Image *image, void *data) {
   return rc;
 }
 
+bool image_is_written_at(const Image *image, uint64_t offset) {
+  return image->is_changed && offset < image->current.file_bytes &&
+         dirty_has(&image->dirty, first_piece(image, 1, offset).page);
+}
+
+int image_read_stored_header(Image *image, void *data, size_t size) {
+  ASSERT(size <= MIN_PAGE_BYTES);
+  const uint8_t *page = NULL;
+  int rc =
+      image->stored.file_bytes ? get_row(image, 1, image->stored.page_bytes, &page) : SQLITE_OK;
+  if (page) {
+    memcpy(data, page, size);
+  } else {
+    memset(data, 0, size);
+  }
+  return rc;
+}
+
 /* `from` may be NULL, for zeros. */
 static int write_piece(Image *image, Piece piece, const uint8_t *from) {
   size_t page_bytes = image->current.page_bytes;
@@ -270,8 +304,7 @@ static int read_wanted_page_size(Image *image, uint32_t *page_bytes) {
   const uint8_t *header;
   int rc = dirty_get(&image->dirty, 1, image->scratch, &header);
   if (rc != SQLITE_OK || !header) return rc;
-  uint64_t size = get_number(header + HEADER_PAGE_SIZE_OFFSET, 2);
-  if (size == 1) size = MAX_PAGE_BYTES;
+  uint64_t size = header_page_size(header);
   if (is_page_size(size)) *page_bytes = (uint32_t)size;
   return SQLITE_OK;
 }
@@ -319,6 +352,7 @@ int image_stage(Image *image, coppice_txn *txn, bool compress) {
   if (!image->is_changed) return SQLITE_OK;
   Layout *layout = &image->current;
   uint32_t page_bytes = layout->page_bytes;
+  ASSERT(coppice_is_writer(txn));
   int rc = need_scratch(image);
   if (rc == SQLITE_OK && !image->table) rc = create_table(image, txn, compress);
   if (rc == SQLITE_OK) rc = read_wanted_page_size(image, &page_bytes);

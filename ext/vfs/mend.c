@@ -4,8 +4,6 @@
 #include "vfs/page_rows.h"
 #include "vfs/vfs.h"
 
-enum { HEADER_PAGE_COUNT_OFFSET = 28 };
-
 typedef struct Mending {
   coppice_txn *txn;
   coppice_cursor *cursor;
@@ -14,7 +12,6 @@ typedef struct Mending {
 
 /* NOT_FOUND unless the table's first page has SQLite's header. */
 static int read_first_page(Mending *mending, coppice_table table) {
-  static const char magic[] = "SQLite format 3";
   uint8_t key[KEY_BYTES];
   const coppice_row *row;
   coppice_bytes body;
@@ -23,7 +20,7 @@ static int read_first_page(Mending *mending, coppice_table table) {
   int status = coppice_get(mending->cursor, (coppice_bytes){key, sizeof key}, &row);
   if (status == COPPICE_OK) status = coppice_body(mending->cursor, &body);
   if (status != COPPICE_OK) return status;
-  if (!is_page_size(body.size) || memcmp(body.data, magic, sizeof magic) != 0) {
+  if (!is_page_size(body.size) || memcmp(body.data, HEADER_MAGIC, sizeof HEADER_MAGIC) != 0) {
     return COPPICE_NOT_FOUND;
   }
   mending->page_bytes = body.size;

@@ -13,8 +13,19 @@ enum {
   MIN_PAGE_BYTES = 512,
   USUAL_PAGE_BYTES = 4096,
   MAX_PAGE_BYTES = 65536,
-  HEADER_PAGE_SIZE_OFFSET = 16
 };
+
+/* The header at the start of SQLite's first page. */
+enum {
+  HEADER_PAGE_SIZE_OFFSET = 16,
+  HEADER_FORMAT_OFFSET = 18,
+  HEADER_PAGE_COUNT_OFFSET = 28,
+  HEADER_SCHEMA_COOKIE_OFFSET = 40,
+  HEADER_ENCODING_OFFSET = 56,
+  HEADER_BYTES = 100
+};
+
+#define HEADER_MAGIC "SQLite format 3"
 
 /* SQLite keeps this prefix for itself, so no table of the user's has the name. */
 #define PAGE_TABLE "sqlite_pages"
@@ -31,6 +42,12 @@ static inline uint64_t get_number(const uint8_t *from, size_t size) {
 
 static inline bool is_page_size(uint64_t size) {
   return size >= MIN_PAGE_BYTES && size <= MAX_PAGE_BYTES && (size & (size - 1)) == 0;
+}
+
+/* The header has 1 for a size that does not fit its two bytes. */
+static inline uint64_t header_page_size(const uint8_t *header) {
+  uint64_t size = get_number(header + HEADER_PAGE_SIZE_OFFSET, 2);
+  return size == 1 ? MAX_PAGE_BYTES : size;
 }
 
 #endif

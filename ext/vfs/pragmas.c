@@ -1,52 +1,172 @@
-/* Watches pragmas, and plays WAL mode for applications that ask for it. */
+/* Reads four pragmas the way SQLite does. */
 #include "vfs/pragmas.h"
 
-#include <sqlite3ext.h>
 #include <string.h>
 
 #include "vfs/failure.h"
+#include "vfs/transaction.h"
 
 SQLITE_EXTENSION_INIT3
+
+/* In the order in which SQLite tries their names. */
+typedef enum JournalMode {
+  JOURNAL_DELETE,
+  JOURNAL_PERSIST,
+  JOURNAL_OFF,
+  JOURNAL_TRUNCATE,
+  JOURNAL_MEMORY,
+  JOURNAL_WAL,
+  JOURNAL_QUERY
+} JournalMode;
 
 static bool is(const char *text, const char *word) {
   return sqlite3_stricmp(text, word) == 0;
 }
 
-/* SQLite takes any start of a mode's name. */
-static bool names_mode(const char *value, const char *mode) {
-  return value[0] && sqlite3_strnicmp(value, mode, (int)strlen(value)) == 0;
+/* The files besides `file` that a pragma shown to it may be meant for. `position` starts at 0. */
+static VfsFile *next_attached_file(VfsFile *file, int *position) {
+  sqlite3 *db = connection_db(&file->connection);
+  if (!db || vfs_file_of(db, NULL) != file) return NULL;
+  for (const char *schema; (schema = sqlite3_db_name(db, ++*position));) {
+    VfsFile *attached = vfs_file_of(db, schema);
+    if (attached) return attached;
+  }
+  return NULL;
+}
+
+static int flush(VfsFile *file) {
+  return file->store ? vfs_failure(coppice_flush(file->store), SQLITE_IOERR_FSYNC) : SQLITE_OK;
+}
+
+/* ---- synchronous --------------------------------------------------------------------------- */
+
+static SyncLevel parse_level(const char *value) {
+  static const char *const off[] = {"0", "off", "no", "false"};
+  static const char *const normal[] = {"1", "normal", "on", "yes", "true"};
+  for (size_t i = 0; i < sizeof off / sizeof *off; i++) {
+    if (is(value, off[i])) return SYNC_OFF;
+  }
+  for (size_t i = 0; i < sizeof normal / sizeof *normal; i++) {
+    if (is(value, normal[i])) return SYNC_NORMAL;
+  }
+  return SYNC_FULL_OR_UNKNOWN;
+}
+
+/* SQLite sets the level as it prepares the pragma, unless a transaction is open or the schema
+ * cannot be read. Asking about a table reads the schema now, so that the second is known too. */
+static void hear_synchronous(VfsFile *file, const char *value) {
+  sqlite3 *db = connection_db(&file->connection);
+  if (db && !sqlite3_get_autocommit(db)) return;
+  SyncLevel level = parse_level(value);
+  bool is_certain = db && level != SYNC_FULL_OR_UNKNOWN && sqlite3_table_column_metadata &&
+                    sqlite3_table_column_metadata(db, "main", "sqlite_master", NULL, NULL, NULL,
+                                                  NULL, NULL, NULL) == SQLITE_OK;
+  file->modes.synchronous = is_certain ? level : SYNC_FULL_OR_UNKNOWN;
+}
+
+/* ---- journal_mode -------------------------------------------------------------------------- */
+
+static bool is_defensive(sqlite3 *db) {
+  int is_on = 0;
+  return db && sqlite3_db_config(db, SQLITE_DBCONFIG_DEFENSIVE, -1, &is_on) == SQLITE_OK && is_on;
+}
+
+/* SQLite takes any start of a mode's name. It only answers with the mode in force when the name is
+ * unknown, or is OFF on a defensive connection. */
+static JournalMode parse_journal_mode(const VfsFile *file, const char *value) {
+  static const char *const names[] = {"delete", "persist", "off", "truncate", "memory", "wal"};
+  for (int mode = 0; value && mode < JOURNAL_QUERY; mode++) {
+    if (sqlite3_strnicmp(value, names[mode], (int)strlen(value)) != 0) continue;
+    bool is_forbidden = mode == JOURNAL_OFF && is_defensive(connection_db(&file->connection));
+    return is_forbidden ? JOURNAL_QUERY : (JournalMode)mode;
+  }
+  return JOURNAL_QUERY;
+}
+
+/* As SQLite leaves WAL mode it makes a checkpoint, so the commits so far become durable. */
+static int doubt_wal_mode(VfsFile *file, JournalMode mode) {
+  if (mode == JOURNAL_PERSIST) file->modes.may_persist = true;
+  int rc = file->modes.is_surely_wal ? flush(file) : SQLITE_OK;
+  if (rc == SQLITE_OK) file->modes.is_surely_wal = false;
+  return rc;
+}
+
+static int hear_rollback_mode(VfsFile *file, JournalMode mode) {
+  int rc = doubt_wal_mode(file, mode);
+  int position = 0;
+  for (VfsFile *each; rc == SQLITE_OK && (each = next_attached_file(file, &position));) {
+    rc = doubt_wal_mode(each, mode);
+  }
+  if (rc != SQLITE_OK) return rc;
+  file->modes.answers_wal = false;
+  file->modes.has_no_journal = mode == JOURNAL_OFF;
+  return SQLITE_NOTFOUND;
 }
 
 /* The VFS gives what WAL mode promises, and some applications stop unless they are told so. */
-static int watch_journal_mode(Pragmas *pragmas, char *value, char **answer) {
-  bool had_no_journal = pragmas->has_no_journal;
-  if (value) {
-    pragmas->is_wal = is(value, "wal");
-    pragmas->has_no_journal = names_mode(value, "off");
+static int hear_journal_mode(VfsFile *file, char *value, char **answer) {
+  Modes *modes = &file->modes;
+  JournalMode mode = parse_journal_mode(file, value);
+  if (mode < JOURNAL_WAL) return hear_rollback_mode(file, mode);
+  if (mode == JOURNAL_WAL) {
+    modes->answers_wal = modes->is_surely_wal = modes->may_have_unrun_pragma = true;
+    if (modes->has_no_journal) {
+      /* Savepoints must work again, so the pager is asked for "delete" instead. */
+      modes->has_no_journal = false;
+      memcpy(value, "d", sizeof "d");
+      return SQLITE_NOTFOUND;
+    }
   }
-  if (!pragmas->is_wal) return SQLITE_NOTFOUND;
-  if (value && had_no_journal) {
-    /* Savepoints must work again, so the pager is asked for "delete" instead. */
-    memcpy(value, "del", sizeof "del");
-    return SQLITE_NOTFOUND;
-  }
+  if (!modes->answers_wal) return SQLITE_NOTFOUND;
   *answer = sqlite3_mprintf("wal");
   return *answer ? SQLITE_OK : SQLITE_NOMEM;
 }
 
-int pragmas_watch(Pragmas *pragmas, coppice_db *store, char **arguments) {
-  const char *name = arguments[1];
-  char *value = arguments[2];
-  if (is(name, "journal_mode")) return watch_journal_mode(pragmas, value, &arguments[0]);
-  if (is(name, "wal_checkpoint") && store) {
-    int rc = vfs_failure(coppice_flush(store), SQLITE_IOERR_FSYNC);
+/* ---- wal_checkpoint and locking_mode ------------------------------------------------------- */
+
+static int hear_checkpoint(VfsFile *file) {
+  int position = 0;
+  for (VfsFile *each = file; each; each = next_attached_file(file, &position)) {
+    each->modes.may_have_unrun_pragma = true;
+    int rc = flush(each);
     if (rc != SQLITE_OK) return rc;
   }
-  if (is(name, "synchronous") && value) {
-    pragmas->is_sync_normal = is(value, "normal") || is(value, "1");
+  return SQLITE_NOTFOUND;
+}
+
+/* A pager that turns exclusive while it reads never unlocks again, and so is never probed. It
+ * would stay on this snapshot for good while others commit. */
+static int keep_writers_out(VfsFile *file) {
+  file->modes.may_be_exclusive = true;
+  bool is_reading = file->lock == SQLITE_LOCK_SHARED && !file->owes_write_lock;
+  return is_reading && !file->is_read_only && !file->is_lockless ? transaction_upgrade(file)
+                                                                 : SQLITE_OK;
+}
+
+static int hear_exclusive(VfsFile *file, char **message) {
+  int rc = keep_writers_out(file);
+  if (rc != SQLITE_OK) {
+    *message = sqlite3_mprintf(
+        "coppice: cannot take the write lock for locking_mode=EXCLUSIVE: %s; end the transaction "
+        "and set it again",
+        sqlite3_errstr(rc));
+    return rc;
   }
-  if (is(name, "locking_mode") && value && (is(value, "exclusive") || is(value, "normal"))) {
-    pragmas->is_exclusive = is(value, "exclusive");
+  int position = 0;
+  for (VfsFile *each; (each = next_attached_file(file, &position));) {
+    (void)keep_writers_out(each); /* the pragma may be for main alone, and must then succeed */
   }
+  return SQLITE_NOTFOUND;
+}
+
+int pragmas_hear(VfsFile *file, char **arguments) {
+  char **answer = &arguments[0];
+  const char *name = arguments[1];
+  char *value = arguments[2];
+  if (is(name, "journal_mode")) return hear_journal_mode(file, value, answer);
+  if (is(name, "wal_checkpoint")) return hear_checkpoint(file);
+  if (!value) return SQLITE_NOTFOUND;
+  if (is(name, "locking_mode") && is(value, "exclusive")) return hear_exclusive(file, answer);
+  if (is(name, "synchronous")) hear_synchronous(file, value);
   return SQLITE_NOTFOUND;
 }

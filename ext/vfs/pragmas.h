@@ -1,26 +1,18 @@
-/* What a file has learnt from the pragmas that SQLite shows it. A pragma without a schema reaches
- * only the main database's file, so an attached one may know less: each default is the safe one. */
+/* Hears the pragmas that SQLite shows a file, and plays WAL mode for applications that ask for it.
+ *
+ * SQLITE_FCNTL_PRAGMA is a poor witness. It comes when a pragma is prepared, which may never run.
+ * It comes before SQLite decides whether to refuse the pragma. And one that names no schema goes to
+ * the main database's file alone, which cannot tell it from one that names main. So:
+ *
+ * 1. A pragma that takes flushes away counts only once SQLite is known to accept it.
+ * 2. A pragma that asks for more care counts at once, and for every file that it may be meant for.
+ * 3. The locking mode is not taken from here: vfs/lock_probe.h asks the pager. */
 #ifndef COPPICE_EXT_VFS_PRAGMAS_H
 #define COPPICE_EXT_VFS_PRAGMAS_H
 
-#include <stdbool.h>
+#include "vfs/file.h"
 
-#include "coppice.h"
-
-typedef struct Pragmas {
-  bool is_exclusive;
-  bool is_wal;         /* as the application believes; SQLite's pager never is */
-  bool has_no_journal; /* journal_mode=OFF */
-  bool is_sync_normal;
-} Pragmas;
-
-/* Answers SQLITE_FCNTL_PRAGMA. `store` is NULL while the file is empty. */
-int pragmas_watch(Pragmas *pragmas, coppice_db *store, char **arguments);
-
-/* SQLite in WAL mode flushes no commit at synchronous=NORMAL, and applications count on the speed.
- */
-static inline bool pragmas_defer_flushes(const Pragmas *pragmas) {
-  return pragmas->is_wal && pragmas->is_sync_normal;
-}
+/* Answers SQLITE_FCNTL_PRAGMA. */
+int pragmas_hear(VfsFile *file, char **arguments);
 
 #endif

@@ -4,8 +4,8 @@
 
 #include <string.h>
 
-#include "vfs/file.h"
 #include "vfs/journal.h"
+#include "vfs/methods.h"
 
 SQLITE_EXTENSION_INIT3
 
@@ -21,7 +21,7 @@ static bool has_suffix(const char *text, const char *suffix) {
   return size >= suffix_size && memcmp(text + size - suffix_size, suffix, suffix_size) == 0;
 }
 
-/* No such file exists, so a read transaction need not ask the system about either. */
+/* Neither file is ever on the disk, so a transaction need not ask the system about them. */
 static bool is_journal_name(const char *path) {
   return has_suffix(path, "-journal") || has_suffix(path, "-wal");
 }
@@ -37,7 +37,7 @@ static int vfs_open(sqlite3_vfs *vfs, const char *path, sqlite3_file *file, int 
     return SQLITE_OK;
   }
   if (path && (flags & SQLITE_OPEN_MAIN_DB) && !(flags & SQLITE_OPEN_DELETEONCLOSE)) {
-    return vfs_file_open((VfsFile *)file, system, path, flags, out_flags);
+    return methods_open((VfsFile *)file, system, path, flags, out_flags);
   }
   return system->xOpen(system, path, file, flags, out_flags);
 }
@@ -48,9 +48,12 @@ static int vfs_delete(sqlite3_vfs *vfs, const char *path, int sync_folder) {
 }
 
 static int vfs_access(sqlite3_vfs *vfs, const char *path, int flags, int *result) {
-  *result = 0;
-  if (flags == SQLITE_ACCESS_EXISTS && is_journal_name(path)) return SQLITE_OK;
-  return system_of(vfs)->xAccess(system_of(vfs), path, flags, result);
+  bool is_probe = lock_probe_takes_access() && has_suffix(path, "-journal");
+  if (flags != SQLITE_ACCESS_EXISTS || !(is_probe || has_suffix(path, "-wal"))) {
+    return system_of(vfs)->xAccess(system_of(vfs), path, flags, result);
+  }
+  *result = is_probe;
+  return SQLITE_OK;
 }
 
 static int vfs_full_pathname(sqlite3_vfs *vfs, const char *path, int size, char *full) {
@@ -93,16 +96,11 @@ static int vfs_current_time_int64(sqlite3_vfs *vfs, sqlite3_int64 *milliseconds)
   return system_of(vfs)->xCurrentTimeInt64(system_of(vfs), milliseconds);
 }
 
-VfsFile *vfs_file_of(sqlite3 *db, const char *schema) {
-  VfsFile *file = NULL;
-  return sqlite3_file_control(db, schema, VFS_FCNTL_FILE, &file) == SQLITE_OK ? file : NULL;
-}
-
 /* A VFS can only return codes, but an automatic extension can fail sqlite3_open with a message. */
 static int explain_refusal(sqlite3 *db, char **message, const sqlite3_api_routines *api) {
   (void)api;
   VfsFile *file = vfs_file_of(db, "main");
-  if (!file || !file->refusal_message) return SQLITE_OK;
+  if (!file || !file->refusal || !file->refusal_message) return SQLITE_OK;
   *message = sqlite3_mprintf("%s", file->refusal_message);
   return file->refusal;
 }
@@ -136,9 +134,10 @@ static int register_once(void) {
 }
 
 int vfs_register(void) {
-  sqlite3_mutex *mutex = sqlite3_mutex_alloc(SQLITE_MUTEX_STATIC_VFS2);
-  sqlite3_mutex_enter(mutex);
+  /* An SQLite that is built without threads gives extensions no functions for mutexes. */
+  sqlite3_mutex *mutex = sqlite3_mutex_alloc ? sqlite3_mutex_alloc(SQLITE_MUTEX_STATIC_VFS2) : NULL;
+  if (mutex) sqlite3_mutex_enter(mutex);
   int rc = register_once();
-  sqlite3_mutex_leave(mutex);
+  if (mutex) sqlite3_mutex_leave(mutex);
   return rc == SQLITE_OK ? sqlite3_auto_extension((Symbol)explain_refusal) : rc;
 }

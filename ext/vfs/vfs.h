@@ -1,4 +1,10 @@
-/* The VFS, as the rest of the extension sees it. */
+/* The VFS, as the rest of the extension sees it. It keeps a database's pages in a store, and lets
+ * Coppice tables share that store's transactions.
+ *
+ * 1. The VFS owns the transactions. It commits one, with the pages, when SQLite commits, and rolls
+ *    it back when SQLite unlocks.
+ * 2. Pages enter a transaction only at its commit, so savepoints touch only what the caller wrote.
+ * 3. The VFS decides by itself whether a commit is flushed, and runs no SQL to find out. */
 #ifndef COPPICE_EXT_VFS_VFS_H
 #define COPPICE_EXT_VFS_VFS_H
 
@@ -16,14 +22,24 @@ int vfs_register(void);
 /* The schema's file, or NULL if it is not under the VFS. */
 VfsFile *vfs_file_of(sqlite3 *db, const char *schema);
 
-/* The transaction that the file's pages are read from, or NULL while SQLite holds no lock. It is
- * a writer while SQLite holds RESERVED or more. The VFS owns it: it commits it, with the pages,
- * when SQLite commits, and rolls it back at unlock. Pages enter it only at that commit, so
- * savepoints on it touch only what the caller wrote. An empty file becomes a store here; if it
- * cannot, as when it is read-only, the answer is NULL. */
+/* The transaction to read Coppice tables from; NULL while SQLite holds no lock, or if the file is
+ * empty and read-only. `is_writing` says that the caller's connection has written them in this
+ * transaction: in a shared cache, every other connection gets the last commit. Ask again for each
+ * scan, since the answer changes when anyone starts to write. Returns an SQLite code. */
+int vfs_reader(VfsFile *file, bool is_writing, coppice_txn **txn);
+
+/* The transaction to write them in. It is the writer while SQLite holds RESERVED or more. */
 coppice_txn *vfs_transaction(VfsFile *file);
 
-/* Makes the coming commit as durable as xSync does. SQLite calls that only if it wrote a page. */
+/* Changes when the file's tables may all be different ones: it was replaced, or restored over. */
+uint64_t vfs_generation(const VfsFile *file);
+
+/* Call from xSync. It makes the coming commit as durable as one of pages would be. True means that
+ * SQLite would not report a failure of this commit unless it writes a page, so the caller must
+ * make it write one. A caller that has no page to write calls vfs_commit_now instead, which may
+ * end the savepoints, and returns an SQLite code. */
+bool vfs_prepare_commit(VfsFile *file);
+int vfs_commit_now(VfsFile *file);
 void vfs_want_flush(VfsFile *file);
 
 /* Call when SQLite has ended a transaction that wrote through vfs_transaction. It matters under

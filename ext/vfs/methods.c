@@ -1,173 +1,94 @@
-/* The database file's methods: SQLite's locks and commits, as transactions of the store.
- *
- *   NONE --xLock--> SHARED --xLock--> RESERVED, EXCLUSIVE --COMMIT_PHASETWO--> committed
- *   no txn          a reader          the writer          --xUnlock----------> rolled back
- *
- * 1. Pages reach the store only at commit. SQLite's rollbacks never write to it.
- * 2. The write lock is held from RESERVED until xUnlock, across commits. With
- *    locking_mode=EXCLUSIVE that never comes, and SQLite trusts its cache all the while.
- * 3. SQLite drops its cache when the header's change counter has moved. An exclusive writer does
- *    not move it, nor does a commit to Coppice tables, so the VFS decides and makes it look moved.
- * 4. A commit that fails gives SQLITE_FULL or SQLITE_IOERR. Only those make SQLite forget the
- *    pages that it holds for committed.
- * 5. The header never says WAL, for SQLite could not open the file again. */
-#include "vfs/file.h"
+/* The methods that SQLite calls on a database file. */
+#include "vfs/methods.h"
 
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 
-#include "vfs/failure.h"
+#include "vfs/connect.h"
 #include "vfs/journal.h"
+#include "vfs/page_rows.h"
+#include "vfs/pragmas.h"
+#include "vfs/restore.h"
+#include "vfs/transaction.h"
 
 SQLITE_EXTENSION_INIT3
 
-enum { HEADER_BYTES = 100, HEADER_FORMAT_OFFSET = 18, FORMAT_ROLLBACK = 1, FORMAT_WAL = 2 };
-
-/* ---- Transactions -------------------------------------------------------------------------- */
-
-static void end_snapshot(VfsFile *file) {
-  if (file->is_frozen) return;
-  image_detach(file->image);
-  coppice_end(file->txn);
-  file->txn = NULL;
-}
-
-/* Leaves `txn` NULL if the file is empty. */
-static int begin_snapshot(VfsFile *file) {
-  if (file->refusal || file->is_frozen) return file->refusal;
-  int rc = vfs_file_connect(file, false);
-  if (rc != SQLITE_OK || !file->store) return rc;
-  coppice_allow_mapping(file->store, file->mapped_bytes);
-  rc = vfs_failure(coppice_begin(file->store, NULL, &file->txn), SQLITE_IOERR_RDLOCK);
-  if (rc == SQLITE_OK) rc = image_attach(file->image, file->txn);
-  if (rc != SQLITE_OK) end_snapshot(file);
-  return rc;
-}
-
-/* Gives a reader of an empty file a transaction, unless someone has written since. */
-static int need_transaction(VfsFile *file) {
-  if (file->txn) return SQLITE_OK;
-  if (file->is_read_only) return SQLITE_READONLY;
-  int rc = vfs_file_connect(file, true);
-  if (rc == SQLITE_OK) {
-    rc = vfs_failure(coppice_begin(file->store, NULL, &file->txn), SQLITE_IOERR_RDLOCK);
-  }
-  if (rc != SQLITE_OK || coppice_txn_point(file->txn).seq == 0) return rc;
-  end_snapshot(file);
-  return SQLITE_BUSY_SNAPSHOT;
-}
-
-static bool is_writer(const VfsFile *file) {
-  return file->txn && coppice_is_writer(file->txn);
-}
-
-static int become_writer(VfsFile *file) {
-  if (is_writer(file)) return SQLITE_OK;
-  int rc = need_transaction(file);
-  if (rc == SQLITE_OK) rc = vfs_failure(coppice_upgrade(file->txn, 0), SQLITE_IOERR_LOCK);
-  if (rc == SQLITE_OK) coppice_keep_writer(file->txn, 1);
-  return rc;
-}
-
-static void roll_back(VfsFile *file, bool stay_writer) {
-  image_discard(file->image);
-  file->wants_flush = false;
-  file->committed_early = false;
-  if (!is_writer(file)) return;
-  coppice_keep_writer(file->txn, stay_writer);
-  coppice_rollback(file->txn);
-}
-
-static int commit(VfsFile *file) {
-  if (!is_writer(file) && !file->image->is_changed) return SQLITE_OK;
-  coppice_durability durability = file->wants_flush ? COPPICE_DURABLE : COPPICE_BUFFERED;
-  file->wants_flush = false;
-  int rc = image_stage(file->image, file->txn, file->compress);
-  if (rc == SQLITE_OK) {
-    rc = vfs_failure(coppice_commit(file->txn, durability), SQLITE_IOERR_WRITE);
-  }
-  if (rc != SQLITE_OK) {
-    roll_back(file, true);
-    return rc == SQLITE_FULL || (rc & 0xff) == SQLITE_IOERR ? rc : SQLITE_IOERR_WRITE;
-  }
-  image_committed(file->image, file->txn);
-  file->cache_seq = file->image->seq;
-  return SQLITE_OK;
-}
-
-coppice_txn *vfs_transaction(VfsFile *file) {
-  if (file->lock != SQLITE_LOCK_NONE) (void)need_transaction(file);
-  return file->txn;
-}
-
-void vfs_want_flush(VfsFile *file) {
-  if (!pragmas_defer_flushes(&file->pragmas)) file->wants_flush = true;
-}
-
-void vfs_transaction_ended(VfsFile *file, bool committed) {
-  if (!is_writer(file)) return;
-  if (committed) {
-    (void)commit(file); /* SQLite has reported success already; the log has the failure */
-  } else {
-    coppice_rollback(file->txn);
-  }
-}
+enum { FORMAT_ROLLBACK = 1, FORMAT_WAL = 2 };
 
 /* ---- Locks --------------------------------------------------------------------------------- */
 
 static int file_unlock(sqlite3_file *base, int level) {
   VfsFile *file = (VfsFile *)base;
+  lock_probe_note_unlock(&file->probe);
   if (level >= file->lock) return SQLITE_OK;
-  roll_back(file, false);
-  if (level == SQLITE_LOCK_NONE) end_snapshot(file);
+  transaction_roll_back(file, false);
+  if (level == SQLITE_LOCK_NONE) transaction_end(file);
+  file->owes_write_lock = false;
   file->lock = level;
   return SQLITE_OK;
 }
 
 static int lock_shared(VfsFile *file) {
-  int rc = begin_snapshot(file);
-  /* An exclusive reader keeps its snapshot for good, so as in WAL mode it keeps writers out. */
-  if (rc == SQLITE_OK && file->pragmas.is_exclusive && !file->is_read_only) {
-    rc = become_writer(file);
-    if (rc != SQLITE_OK) end_snapshot(file);
-    if (rc == SQLITE_BUSY_SNAPSHOT) rc = SQLITE_BUSY;
-  }
-  if (rc != SQLITE_OK) return rc;
-  if (file->has_cache && file->cache_seq != file->image->seq) file->cache_is_old = true;
-  file->has_cache = true;
-  file->cache_seq = file->image->seq;
-  file->lock = SQLITE_LOCK_SHARED;
-  return SQLITE_OK;
+  int rc = transaction_begin_for_cache(file);
+  if (rc == SQLITE_OK) file->lock = SQLITE_LOCK_SHARED;
+  return rc;
 }
 
 static int file_lock(sqlite3_file *base, int level) {
   VfsFile *file = (VfsFile *)base;
   if (level <= file->lock) return SQLITE_OK;
+  if (level == SQLITE_LOCK_RESERVED && lock_probe_takes_reserved_lock(&file->probe)) {
+    return SQLITE_OK;
+  }
   int rc = file->lock == SQLITE_LOCK_NONE ? lock_shared(file) : SQLITE_OK;
-  if (rc == SQLITE_OK && level > SQLITE_LOCK_SHARED) rc = become_writer(file);
-  if (rc == SQLITE_OK) file->lock = level;
-  return rc;
+  if (rc == SQLITE_OK && level > SQLITE_LOCK_SHARED) rc = transaction_upgrade(file);
+  if (rc != SQLITE_OK) return rc;
+  if (level == SQLITE_LOCK_SHARED) lock_probe_arm(&file->probe, !file->is_read_only);
+  file->lock = level;
+  return SQLITE_OK;
 }
 
+/* SQLite asks only to learn whether the journal that xAccess claims needs recovering. A writer's
+ * journal does not, so where no probe is wanted the answer is that there is a writer. */
 static int file_check_reserved_lock(sqlite3_file *base, int *locked) {
-  VfsFile *file = (VfsFile *)base;
-  *locked = file->store && coppice_has_writer(file->store);
+  *locked = !lock_probe_takes_check(&((VfsFile *)base)->probe);
   return SQLITE_OK;
+}
+
+/* Takes the write lock that an exclusive pager believes it has. That pager has read nothing since
+ * it started afresh, so any snapshot will do, and after SQLITE_BUSY it comes back here. */
+static int take_owed_write_lock(VfsFile *file) {
+  if (lock_probe_finish(&file->probe)) {
+    file->owes_write_lock = true;
+    file->modes.may_be_exclusive = true;
+  }
+  if (!file->owes_write_lock) return SQLITE_OK;
+  transaction_end(file);
+  int rc = transaction_begin_for_cache(file);
+  if (rc == SQLITE_OK) rc = transaction_upgrade(file);
+  if (rc != SQLITE_OK) transaction_end(file);
+  file->owes_write_lock = rc != SQLITE_OK;
+  return rc == SQLITE_BUSY_SNAPSHOT ? SQLITE_BUSY : rc;
 }
 
 /* ---- Reading and writing ------------------------------------------------------------------- */
 
-/* SQLite asks this whenever it starts afresh. If it still holds a lock from before, it is in
- * exclusive or lockless mode and has abandoned whatever it was writing. */
-static int read_version(VfsFile *file, void *data) {
+/* SQLite reads the change counter whenever it starts afresh. If it still holds a lock from before,
+ * it is in exclusive or lockless mode and has abandoned whatever it was writing. */
+static int start_afresh(VfsFile *file) {
   if (file->is_lockless) {
     file_unlock(&file->base, SQLITE_LOCK_NONE);
-    int rc = lock_shared(file);
-    if (rc != SQLITE_OK) return rc;
-  } else if (file->lock > SQLITE_LOCK_SHARED) {
-    roll_back(file, true);
+    return lock_shared(file);
   }
+  if (file->lock <= SQLITE_LOCK_SHARED) return SQLITE_OK;
+  transaction_roll_back(file, true);
+  file->owes_write_lock = file->is_overwritten;
+  return take_owed_write_lock(file);
+}
+
+static int read_version(VfsFile *file, void *data) {
+  int rc = start_afresh(file);
+  if (rc != SQLITE_OK) return rc;
   if (!file->cache_is_old) return image_read_version(file->image, data);
   file->cache_is_old = false;
   memset(data, 0xfe, IMAGE_VERSION_BYTES); /* more free pages than pages: no header has this */
@@ -176,9 +97,9 @@ static int read_version(VfsFile *file, void *data) {
 
 /* SQLite reads the header for a hint as it opens the file. Problems can wait for the first lock. */
 static int read_header_unlocked(VfsFile *file, void *data) {
-  int rc = begin_snapshot(file);
+  int rc = file->refusal ? file->refusal : transaction_begin(file);
   if (rc == SQLITE_OK) rc = image_read(file->image, data, HEADER_BYTES, 0);
-  end_snapshot(file);
+  transaction_end(file);
   if (rc == SQLITE_OK) return SQLITE_OK;
   memset(data, 0, HEADER_BYTES);
   return SQLITE_IOERR_SHORT_READ;
@@ -186,12 +107,12 @@ static int read_header_unlocked(VfsFile *file, void *data) {
 
 /* These two surround a read, which may come with no lock. */
 static int begin_read(VfsFile *file) {
-  if (file->lock != SQLITE_LOCK_NONE) return SQLITE_OK;
-  return file->is_lockless ? lock_shared(file) : begin_snapshot(file);
+  if (file->lock != SQLITE_LOCK_NONE) return take_owed_write_lock(file);
+  return file->is_lockless ? lock_shared(file) : transaction_begin(file);
 }
 
 static void end_read(VfsFile *file) {
-  if (file->lock == SQLITE_LOCK_NONE) end_snapshot(file);
+  if (file->lock == SQLITE_LOCK_NONE) transaction_end(file);
 }
 
 static int file_read(sqlite3_file *base, void *data, int amount, sqlite3_int64 offset) {
@@ -206,19 +127,19 @@ static int file_read(sqlite3_file *base, void *data, int amount, sqlite3_int64 o
            : image_read(file->image, data, (size_t)amount, (uint64_t)offset);
   end_read(file);
   if (amount > 0 && (uint32_t)amount == file->image->current.page_bytes) {
-    loans_note_read(&file->loans, (uint64_t)(offset / amount) + 1);
+    fetched_note_read(&file->fetched, (uint64_t)(offset / amount) + 1);
   }
   return rc;
 }
 
-/* Lends a copy of a page, to readers only: a writer wants its pages in the cache. */
+/* Gives a copy of a page, to readers only: a writer wants its pages in the cache. */
 static int file_fetch(sqlite3_file *base, sqlite3_int64 offset, int amount, void **data) {
   enum { PADDING_BYTES = 256 }; /* SQLite may read this far past a malformed page */
   VfsFile *file = (VfsFile *)base;
   *data = NULL;
   if (file->lock != SQLITE_LOCK_SHARED ||
       (uint64_t)(offset + amount) > file->image->current.file_bytes ||
-      !loans_should_lend(&file->loans, (uint64_t)(offset / amount) + 1)) {
+      !fetched_should_bypass_cache(&file->fetched, (uint64_t)(offset / amount) + 1)) {
     return SQLITE_OK;
   }
   uint8_t *copy = malloc((size_t)amount + PADDING_BYTES);
@@ -236,13 +157,15 @@ static int file_fetch(sqlite3_file *base, sqlite3_int64 offset, int amount, void
 static int file_unfetch(sqlite3_file *base, sqlite3_int64 offset, void *data) {
   (void)offset;
   /* SQLite names no page when it drops them all. */
-  if (!data) loans_note_cache_dropped(&((VfsFile *)base)->loans);
+  if (!data) fetched_note_cache_dropped(&((VfsFile *)base)->fetched);
   free(data);
   return SQLITE_OK;
 }
 
 static int file_size(sqlite3_file *base, sqlite3_int64 *size) {
   VfsFile *file = (VfsFile *)base;
+  *size = 0;
+  if (lock_probe_takes_size(&file->probe)) return SQLITE_OK;
   int rc = begin_read(file);
   *size = (sqlite3_int64)file->image->current.file_bytes;
   end_read(file);
@@ -251,7 +174,7 @@ static int file_size(sqlite3_file *base, sqlite3_int64 *size) {
 
 static int begin_write(VfsFile *file) {
   if (file->is_lockless) return file_lock(&file->base, SQLITE_LOCK_EXCLUSIVE);
-  return file->lock > SQLITE_LOCK_SHARED ? become_writer(file) : SQLITE_IOERR_WRITE;
+  return file->lock > SQLITE_LOCK_SHARED ? transaction_upgrade(file) : SQLITE_IOERR_WRITE;
 }
 
 /* The edit is to SQLite's own copy of the page, which it would otherwise go on believing. */
@@ -265,7 +188,7 @@ static int file_write(sqlite3_file *base, const void *data, int amount, sqlite3_
   VfsFile *file = (VfsFile *)base;
   if (file->committed_early) {
     /* Another database failed, and it is too late to roll this one back with it. */
-    roll_back(file, true);
+    transaction_roll_back(file, true);
     return SQLITE_IOERR_WRITE;
   }
   int rc = begin_write(file);
@@ -283,7 +206,8 @@ static int file_truncate(sqlite3_file *base, sqlite3_int64 size) {
 /* It also follows a rollback, and a truncation may still be to come, so it cannot commit. */
 static int file_sync(sqlite3_file *base, int flags) {
   (void)flags;
-  vfs_want_flush((VfsFile *)base);
+  VfsFile *file = (VfsFile *)base;
+  if (!modes_defer_flush(&file->modes, &file->connection)) file->wants_flush = true;
   return SQLITE_OK;
 }
 
@@ -292,24 +216,18 @@ static int file_sync(sqlite3_file *base, int flags) {
 /* With a super-journal, SQLite ignores a failure in the second phase. So commit in the first, as
  * WAL mode does: the commit is then atomic for each file, and is never lost in silence. */
 static int first_phase(VfsFile *file, const char *super_journal) {
-  if (!super_journal) return SQLITE_OK;
-  vfs_want_flush(file);
-  int rc = commit(file);
+  if (!super_journal) return restore_inspect(file->image, &file->connection, &file->is_restore);
+  if (modes_want_flush(&file->modes, &file->connection)) file->wants_flush = true;
+  int rc = transaction_commit(file);
   file->committed_early = rc == SQLITE_OK;
   return rc;
 }
 
 static int second_phase(VfsFile *file) {
   file->committed_early = false;
-  int rc = commit(file);
+  int rc = transaction_commit(file);
   if (file->is_lockless) file_unlock(&file->base, SQLITE_LOCK_SHARED);
   return rc;
-}
-
-/* Whether the path no longer leads to the store, so that a commit would go where nobody looks. */
-static bool has_moved(const VfsFile *file) {
-  struct stat status;
-  return file->inode && (stat(file->path, &status) != 0 || status.st_ino != file->inode);
 }
 
 /* A negative size only asks. */
@@ -327,12 +245,15 @@ static int file_control(sqlite3_file *base, int operation, void *argument) {
     case SQLITE_FCNTL_COMMIT_PHASETWO:
       return second_phase(file);
     case SQLITE_FCNTL_PRAGMA:
-      return pragmas_watch(&file->pragmas, file->store, argument);
+      return pragmas_hear(file, argument);
+    case SQLITE_FCNTL_PDB:
+      connection_note_user(&file->connection, argument);
+      return SQLITE_OK;
     case SQLITE_FCNTL_MMAP_SIZE:
       exchange_mmap_size(file, argument);
       return SQLITE_OK;
     case SQLITE_FCNTL_HAS_MOVED:
-      *(int *)argument = has_moved(file);
+      *(int *)argument = connect_has_moved(file);
       return SQLITE_OK;
     case SQLITE_FCNTL_LOCKSTATE:
       *(int *)argument = file->lock;
@@ -350,9 +271,23 @@ static int file_control(sqlite3_file *base, int operation, void *argument) {
   }
 }
 
-const sqlite3_io_methods vfs_file_methods = {
+/* ---- Opening and closing ------------------------------------------------------------------- */
+
+static int file_close(sqlite3_file *base) {
+  VfsFile *file = (VfsFile *)base;
+  file->is_frozen = false;
+  transaction_end(file);
+  int rc = connect_close(file);
+  image_free(file->image);
+  fetched_free(&file->fetched);
+  sqlite3_free(file->refusal_message);
+  spool_release_spares();
+  return rc;
+}
+
+static const sqlite3_io_methods METHODS = {
     .iVersion = 3,
-    .xClose = vfs_file_close,
+    .xClose = file_close,
     .xRead = file_read,
     .xWrite = file_write,
     .xTruncate = file_truncate,
@@ -367,3 +302,27 @@ const sqlite3_io_methods vfs_file_methods = {
     .xFetch = file_fetch,
     .xUnfetch = file_unfetch,
 };
+
+static int without_write_flags(int flags) {
+  return (flags & ~(SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE)) | SQLITE_OPEN_READONLY;
+}
+
+int methods_open(VfsFile *file, sqlite3_vfs *system, const char *path, int flags, int *out_flags) {
+  bool is_frozen =
+      sqlite3_uri_parameter(path, "as_of") || sqlite3_uri_boolean(path, "immutable", 0);
+  *file = (VfsFile){.path = path,
+                    .system = system,
+                    .open_flags = is_frozen ? without_write_flags(flags) : flags,
+                    .is_frozen = is_frozen,
+                    .is_lockless = sqlite3_uri_boolean(path, "nolock", 0),
+                    .image = image_new(system)};
+  if (!file->image) return SQLITE_NOMEM;
+  int rc = connect_open(file);
+  if (rc != SQLITE_OK) {
+    image_free(file->image);
+    return rc;
+  }
+  if (out_flags) *out_flags = file->is_read_only || is_frozen ? without_write_flags(flags) : flags;
+  file->base.pMethods = &METHODS;
+  return SQLITE_OK;
+}

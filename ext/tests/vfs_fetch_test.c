@@ -1,4 +1,4 @@
-/* Pages that the VFS lends past SQLite's cache, once mmap_size is set and that cache is full. */
+/* Pages that are fetched past SQLite's cache, once mmap_size is set and that cache is full. */
 #include "tests/scratch_db.h"
 
 enum { HOT_ROWS = 40, ROWS = 1500 }; /* a row fills a page */
@@ -66,7 +66,7 @@ static void a_cache_that_is_large_enough_takes_every_page(void **state) {
   scratch_close(db);
 }
 
-static void a_scan_on_lent_pages_sees_its_own_connection_write(void **state) {
+static void a_scan_on_fetched_pages_sees_its_own_connection_write(void **state) {
   (void)state;
   create(SCRATCH_VFS);
   sqlite3 *db = open_with_full_cache();
@@ -88,7 +88,7 @@ static void a_scan_on_lent_pages_sees_its_own_connection_write(void **state) {
   scratch_close(db);
 }
 
-static void a_damaged_page_is_not_lent(void **state) {
+static void a_damaged_page_is_not_fetched(void **state) {
   (void)state;
   create(SCRATCH_VFS "&compress=none");
   scratch_damage("app.db", "<1200>");
@@ -103,8 +103,8 @@ int main(void) {
   const struct CMUnitTest tests[] = {
       SCRATCH_TEST(pages_read_once_leave_the_hot_ones_cached),
       SCRATCH_TEST(a_cache_that_is_large_enough_takes_every_page),
-      SCRATCH_TEST(a_scan_on_lent_pages_sees_its_own_connection_write),
-      SCRATCH_TEST(a_damaged_page_is_not_lent),
+      SCRATCH_TEST(a_scan_on_fetched_pages_sees_its_own_connection_write),
+      SCRATCH_TEST(a_damaged_page_is_not_fetched),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -1,11 +1,13 @@
-/* Opens a database file: tells a store from other files, and applies the URI parameters. */
+/* Tells a store from other files, applies the URI parameters, and opens the store. */
+#include "vfs/connect.h"
+
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 
 #include "settings.h"
+#include "util/assert.h"
 #include "vfs/failure.h"
-#include "vfs/file.h"
+#include "vfs/page_rows.h"
 
 SQLITE_EXTENSION_INIT3
 
@@ -37,35 +39,67 @@ static void close_empty_file(VfsFile *file) {
   file->empty_file = NULL;
 }
 
+static int open_empty_file(VfsFile *file) {
+  if (file->empty_file || file->store) return SQLITE_OK;
+  file->empty_file = calloc(1, (size_t)file->system->szOsFile);
+  if (!file->empty_file) return SQLITE_NOMEM;
+  int flags = file->open_flags;
+  int rc = file->system->xOpen(file->system, file->path, file->empty_file, flags, &flags);
+  if (rc != SQLITE_OK) {
+    close_empty_file(file);
+    return rc;
+  }
+  file->is_read_only = (flags & SQLITE_OPEN_READONLY) != 0;
+  /* Only sqlite3_open may make the file. One that is deleted later must not come back empty. */
+  file->open_flags &= ~(SQLITE_OPEN_CREATE | SQLITE_OPEN_EXCLUSIVE);
+  return SQLITE_OK;
+}
+
 /* The store must not so much as open a plain database: closing a descriptor would drop the POSIX
  * locks that other connections of this process hold on it. SQLite's own VFS takes care of that. */
 static int refuse_plain_database(VfsFile *file) {
-  static const char plain_magic[] = "SQLite format 3";
-  char magic[sizeof plain_magic];
+  char magic[sizeof HEADER_MAGIC];
   int rc = file->empty_file->pMethods->xRead(file->empty_file, magic, sizeof magic, 0);
   if (rc != SQLITE_OK) return rc == SQLITE_IOERR_SHORT_READ ? SQLITE_OK : rc;
-  if (memcmp(magic, plain_magic, sizeof magic) != 0) return SQLITE_OK;
+  if (memcmp(magic, HEADER_MAGIC, sizeof magic) != 0) return SQLITE_OK;
   return refuse(file, SQLITE_NOTADB,
                 sqlite3_mprintf("%s is a plain SQLite database; to convert it, open it without "
                                 "vfs=coppice and run VACUUM INTO 'file:new.db?vfs=coppice'",
                                 file->path));
 }
 
-int vfs_file_connect(VfsFile *file, bool create) {
-  if (!file->empty_file) return SQLITE_OK;
-  sqlite3_int64 size;
-  int rc = file->empty_file->pMethods->xFileSize(file->empty_file, &size);
+int connect_store(VfsFile *file, bool create) {
+  if (file->store) return SQLITE_OK;
+  sqlite3_int64 size = 0;
+  int rc = open_empty_file(file);
+  if (rc == SQLITE_OK) rc = file->empty_file->pMethods->xFileSize(file->empty_file, &size);
   if (rc != SQLITE_OK || (size == 0 && !create)) return rc;
   rc = refuse_plain_database(file);
   if (rc != SQLITE_OK) return rc;
-  coppice_open_options options = {.flags = file->is_read_only ? COPPICE_OPEN_READ_ONLY
-                                                              : COPPICE_OPEN_CREATE};
-  rc = refuse_status(file, coppice_open(file->path, &options, &file->store));
-  if (rc != SQLITE_OK) return rc;
-  struct stat status;
-  if (stat(file->path, &status) == 0) file->inode = status.st_ino;
+  uint32_t flags = file->is_read_only ? COPPICE_OPEN_READ_ONLY : COPPICE_OPEN_CREATE;
+  coppice_open_options options = {.flags = flags | COPPICE_OPEN_NAMED_FEEDS};
+  int status = os_path_facts(file->path, &file->facts);
+  if (status == COPPICE_OK) status = coppice_open(file->path, &options, &file->store);
+  if (status != COPPICE_OK) return refuse_status(file, status);
+  if (coppice_is_read_only(file->store)) file->is_read_only = true;
   close_empty_file(file);
   return SQLITE_OK;
+}
+
+bool connect_has_moved(const VfsFile *file) {
+  OsPathFacts now;
+  if (!file->store || !file->facts.exists) return false;
+  return os_path_facts(file->path, &now) != COPPICE_OK || !now.exists ||
+         now.inode != file->facts.inode;
+}
+
+int connect_close(VfsFile *file) {
+  ASSERT(!file->txn && !file->last_commit);
+  image_forget_store(file->image);
+  int rc = vfs_failure(coppice_close(file->store), SQLITE_IOERR_CLOSE);
+  file->store = NULL;
+  close_empty_file(file);
+  return rc;
 }
 
 /* ---- URI parameters ------------------------------------------------------------------------ */
@@ -118,7 +152,7 @@ static int set_in_file(VfsFile *file, const coppice_setting *setting, int64_t va
         file, SQLITE_READONLY,
         sqlite3_mprintf("cannot change %s: %s is opened read-only", setting->name, file->path));
   }
-  int rc = vfs_file_connect(file, true);
+  int rc = connect_store(file, true);
   if (rc != SQLITE_OK) return rc;
   return refuse_status(file, write_setting(file->store, setting->name, value));
 }
@@ -133,23 +167,29 @@ static int check_parameters(VfsFile *file) {
   return each_setting(file, NULL);
 }
 
-/* Takes the handle's one snapshot: that of `point`, or the latest if it is NULL. */
-static int freeze(VfsFile *file, const char *point) {
+/* Starts a reader at `point`, or at the last commit if that is NULL. */
+static int begin_at(coppice_db *store, const char *point, coppice_txn **txn) {
+  if (!point) return coppice_begin(store, NULL, txn);
+  coppice_txn *now = NULL;
+  int64_t seq;
+  int status = coppice_begin(store, NULL, &now);
+  if (status != COPPICE_OK) return status;
+  status = settings_parse_integer(point, &seq) && seq >= 0
+               ? coppice_begin_at_seq(now, (uint64_t)seq, txn)
+               : coppice_begin_at_snapshot(now, point, txn);
+  coppice_end(now);
+  return status;
+}
+
+/* Takes the handle's one snapshot. */
+static int freeze(VfsFile *file) {
+  const char *point = sqlite3_uri_parameter(file->path, "as_of");
   if (!file->store) {
     if (!point) return SQLITE_OK;
     return refuse(file, SQLITE_CANTOPEN,
                   sqlite3_mprintf("%s is empty, so it has no point %.100Q", file->path, point));
   }
-  int status = coppice_begin(file->store, NULL, &file->txn);
-  if (status == COPPICE_OK && point) {
-    coppice_txn *now = file->txn;
-    int64_t seq;
-    file->txn = NULL;
-    status = settings_parse_integer(point, &seq) && seq >= 0
-                 ? coppice_begin_at_seq(now, (uint64_t)seq, &file->txn)
-                 : coppice_begin_at_snapshot(now, point, &file->txn);
-    coppice_end(now);
-  }
+  int status = file->txn ? COPPICE_OK : begin_at(file->store, point, &file->txn);
   if (status == COPPICE_NOT_FOUND) {
     return refuse(file, SQLITE_CANTOPEN,
                   sqlite3_mprintf("%s has no snapshot named %.100Q", file->path, point));
@@ -157,60 +197,26 @@ static int freeze(VfsFile *file, const char *point) {
   return status == COPPICE_OK ? image_attach(file->image, file->txn) : refuse_status(file, status);
 }
 
-/* ---- Opening and closing ------------------------------------------------------------------- */
+/* ---- Opening ------------------------------------------------------------------------------- */
 
-static int open_with_system(VfsFile *file, sqlite3_vfs *system, int *flags) {
-  file->empty_file = calloc(1, (size_t)system->szOsFile);
-  if (!file->empty_file) return SQLITE_NOMEM;
-  int rc = system->xOpen(system, file->path, file->empty_file, *flags, flags);
-  if (rc != SQLITE_OK) close_empty_file(file);
-  file->is_read_only = (*flags & SQLITE_OPEN_READONLY) != 0;
-  return rc;
-}
-
-static int open_store(VfsFile *file, const char *point) {
+static int open_as_asked(VfsFile *file) {
   int rc = each_setting(file, set_for_process);
-  if (rc == SQLITE_OK) rc = vfs_file_connect(file, false);
+  if (rc == SQLITE_OK) rc = connect_store(file, false);
   if (rc == SQLITE_OK) rc = each_setting(file, set_in_file);
-  if (rc == SQLITE_OK && file->is_frozen) rc = freeze(file, point);
+  if (rc == SQLITE_OK && file->is_frozen) rc = freeze(file);
   return rc;
 }
 
-static int without_write_flags(int flags) {
-  return (flags & ~(SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE)) | SQLITE_OPEN_READONLY;
-}
-
-int vfs_file_open(VfsFile *file, sqlite3_vfs *system, const char *path, int flags, int *out_flags) {
-  const char *point = sqlite3_uri_parameter(path, "as_of");
-  *file = (VfsFile){.path = path,
-                    .is_frozen = point || sqlite3_uri_boolean(path, "immutable", 0),
-                    .is_lockless = sqlite3_uri_boolean(path, "nolock", 0)};
-  file->image = image_new(system);
-  if (!file->image) return SQLITE_NOMEM;
-  if (file->is_frozen) flags = without_write_flags(flags);
+int connect_open(VfsFile *file) {
   file->refusal = check_parameters(file);
-  if (file->refusal == SQLITE_OK) {
-    int rc = open_with_system(file, system, &flags);
-    if (rc != SQLITE_OK) {
-      image_free(file->image);
-      return rc;
-    }
-    file->refusal = open_store(file, point);
-  }
-  if (file->store && coppice_is_read_only(file->store)) file->is_read_only = true;
-  if (out_flags) *out_flags = file->is_read_only ? without_write_flags(flags) : flags;
-  file->base.pMethods = &vfs_file_methods;
-  return SQLITE_OK;
+  if (file->refusal) return SQLITE_OK;
+  int rc = open_empty_file(file);
+  if (rc == SQLITE_OK) file->refusal = open_as_asked(file);
+  return rc;
 }
 
-int vfs_file_close(sqlite3_file *base) {
-  VfsFile *file = (VfsFile *)base;
-  image_free(file->image);
-  loans_free(&file->loans);
-  coppice_end(file->txn);
-  int rc = vfs_failure(coppice_close(file->store), SQLITE_IOERR_CLOSE);
-  close_empty_file(file);
-  sqlite3_free(file->refusal_message);
-  spool_release_spares();
-  return rc;
+int connect_retry(VfsFile *file) {
+  int rc = file->refusal ? connect_open(file) : SQLITE_OK;
+  if (rc != SQLITE_OK) file->refusal = rc;
+  return file->refusal;
 }

@@ -1,0 +1,36 @@
+/* Decides, from what is known of SQLite's modes, whether a commit may go without its flush, and
+ * whether SQLite would report its failure. vfs/pragmas.h fills in the facts.
+ *
+ * 1. Zeroed, it flushes every commit, and only a fact that is certain takes a flush away.
+ * 2. A flush is put off only while the file is sure to hear of the WAL checkpoint that is due to
+ *    make it up, and of any end to WAL mode. */
+#ifndef COPPICE_EXT_VFS_MODES_H
+#define COPPICE_EXT_VFS_MODES_H
+
+#include "vfs/connection.h"
+
+typedef enum SyncLevel { SYNC_FULL_OR_UNKNOWN, SYNC_NORMAL, SYNC_OFF } SyncLevel;
+
+typedef struct Modes {
+  SyncLevel synchronous;
+  bool answers_wal;    /* to the application; SQLite's pager is never in WAL mode */
+  bool is_surely_wal;  /* no later pragma can have been meant to end that */
+  bool has_no_journal; /* journal_mode=OFF */
+  bool may_have_unrun_pragma;
+  /* These two stay set. */
+  bool may_be_exclusive;
+  bool may_persist; /* journal_mode=PERSIST */
+} Modes;
+
+/* Whether to pass over xSync. In WAL mode SQLite flushes no commit at synchronous=NORMAL, and
+ * applications count on the speed. */
+bool modes_defer_flush(Modes *modes, const Connection *connection);
+
+/* Whether to flush a commit for which SQLite calls no xSync, because it wrote no page. */
+bool modes_want_flush(Modes *modes, const Connection *connection);
+
+/* Whether SQLite may end a commit that wrote no page without telling the file. It does so with
+ * locking_mode=EXCLUSIVE and journal_mode=PERSIST. */
+bool modes_may_skip_second_phase(const Modes *modes, const Connection *connection);
+
+#endif

@@ -1,0 +1,219 @@
+/* Begins, commits and ends a file's transactions, and shares them with its Coppice tables. */
+#include "vfs/transaction.h"
+
+#include "util/assert.h"
+#include "vfs/connect.h"
+#include "vfs/failure.h"
+#include "vfs/restore.h"
+
+SQLITE_EXTENSION_INIT3
+
+static bool is_writer(const VfsFile *file) {
+  return file->txn && coppice_is_writer(file->txn);
+}
+
+static void forget_last_commit(VfsFile *file) {
+  coppice_end(file->last_commit);
+  file->last_commit = NULL;
+}
+
+/* ---- Reading ------------------------------------------------------------------------------- */
+
+void transaction_end(VfsFile *file) {
+  forget_last_commit(file);
+  if (file->is_frozen) return;
+  transaction_roll_back(file, false);
+  image_detach(file->image);
+  coppice_end(file->txn);
+  file->txn = NULL;
+}
+
+static void leave_overwritten_store(VfsFile *file) {
+  (void)connect_close(file); /* it writes nothing, and the log has any complaint */
+  file->is_overwritten = false;
+  file->cache_is_old = file->has_cache;
+  file->generation++;
+}
+
+static int begin_reader(VfsFile *file) {
+  if (file->is_overwritten) leave_overwritten_store(file);
+  int rc = connect_store(file, false);
+  if (rc != SQLITE_OK || !file->store) return rc;
+  coppice_allow_mapping(file->store, file->mapped_bytes);
+  int status = coppice_begin(file->store, NULL, &file->txn);
+  file->is_overwritten = status == COPPICE_REPLACED;
+  return vfs_failure(status, SQLITE_IOERR_RDLOCK);
+}
+
+int transaction_begin(VfsFile *file) {
+  int rc = connect_retry(file);
+  if (rc != SQLITE_OK || file->is_frozen) return rc;
+  ASSERT(!file->txn);
+  rc = begin_reader(file);
+  if (file->is_overwritten) rc = begin_reader(file);
+  if (rc == SQLITE_OK && file->txn) rc = image_attach(file->image, file->txn);
+  if (rc != SQLITE_OK) transaction_end(file);
+  return rc;
+}
+
+int transaction_begin_for_cache(VfsFile *file) {
+  int rc = transaction_begin(file);
+  if (rc != SQLITE_OK) return rc;
+  if (file->has_cache && file->cache_seq != file->image->seq) file->cache_is_old = true;
+  file->has_cache = true;
+  file->cache_seq = file->image->seq;
+  return SQLITE_OK;
+}
+
+/* Gives a reader of an empty file a transaction, unless someone has written since. */
+static int need_transaction(VfsFile *file) {
+  if (file->txn) return SQLITE_OK;
+  if (file->is_read_only) return SQLITE_READONLY;
+  int rc = connect_store(file, true);
+  if (rc == SQLITE_OK) {
+    rc = vfs_failure(coppice_begin(file->store, NULL, &file->txn), SQLITE_IOERR_RDLOCK);
+  }
+  if (rc != SQLITE_OK || coppice_txn_point(file->txn).seq == 0) return rc;
+  transaction_end(file);
+  return SQLITE_BUSY_SNAPSHOT;
+}
+
+/* ---- Writing ------------------------------------------------------------------------------- */
+
+/* In a shared cache, one connection may be halfway through a Coppice table when another starts to
+ * write. Its cursor would see those writes if the transaction beneath it became the writer. So the
+ * cursor keeps the old transaction, and the file goes on with a new one of the same commit. */
+static int leave_transaction_to_cursors(VfsFile *file) {
+  coppice_txn *fresh = NULL;
+  int status = coppice_begin(file->store, NULL, &fresh);
+  if (status != COPPICE_OK) return status;
+  if (coppice_txn_point(fresh).id != coppice_txn_point(file->txn).id) {
+    coppice_end(fresh);
+    return COPPICE_STALE;
+  }
+  forget_last_commit(file);
+  file->last_commit = file->txn;
+  file->txn = fresh;
+  image_move_to(file->image, fresh);
+  return COPPICE_OK;
+}
+
+/* As in SQLite, a database that was moved or deleted can be read and not written. One that was
+ * written over is opened again by the next transaction, so this one need only start again. */
+static int refuse_replaced_file(VfsFile *file) {
+  sqlite3_log(SQLITE_READONLY_DBMOVED, "coppice: %s", coppice_error());
+  if (connect_has_moved(file)) return SQLITE_READONLY_DBMOVED;
+  file->is_overwritten = true;
+  return SQLITE_BUSY_SNAPSHOT;
+}
+
+int transaction_upgrade(VfsFile *file) {
+  if (is_writer(file)) return SQLITE_OK;
+  ASSERT(!file->image->is_changed);
+  int rc = need_transaction(file);
+  if (rc != SQLITE_OK) return rc;
+  int status = file->connection.is_shared ? leave_transaction_to_cursors(file) : COPPICE_OK;
+  if (status == COPPICE_OK) status = coppice_upgrade(file->txn, 0);
+  if (status == COPPICE_OK) coppice_keep_writer(file->txn, 1);
+  if (status == COPPICE_REPLACED) return refuse_replaced_file(file);
+  return vfs_failure(status, SQLITE_IOERR_LOCK);
+}
+
+void transaction_roll_back(VfsFile *file, bool stay_writer) {
+  image_discard(file->image);
+  file->wants_flush = false;
+  file->is_restore = false;
+  file->committed_early = false;
+  if (!is_writer(file)) return;
+  coppice_keep_writer(file->txn, stay_writer);
+  coppice_rollback(file->txn);
+}
+
+static int write_commit(VfsFile *file) {
+  int rc = file->is_restore ? restore_drop_tables(file->txn) : SQLITE_OK;
+  if (rc == SQLITE_OK) rc = image_stage(file->image, file->txn, file->compress);
+  if (rc != SQLITE_OK) return rc;
+  coppice_durability durability = file->wants_flush ? COPPICE_DURABLE : COPPICE_BUFFERED;
+  return vfs_failure(coppice_commit(file->txn, durability), SQLITE_IOERR_WRITE);
+}
+
+/* An exclusive connection takes no further lock that would show it that its file was replaced. */
+static void look_for_overwritten_file(VfsFile *file) {
+  coppice_txn *trial = NULL;
+  if (coppice_begin(file->store, NULL, &trial) == COPPICE_REPLACED) file->is_overwritten = true;
+  coppice_end(trial);
+}
+
+int transaction_commit(VfsFile *file) {
+  ASSERT(is_writer(file) || !file->image->is_changed);
+  if (!is_writer(file)) return SQLITE_OK;
+  int rc = write_commit(file);
+  if (rc != SQLITE_OK) {
+    transaction_roll_back(file, true);
+    look_for_overwritten_file(file);
+    return rc == SQLITE_FULL || (rc & 0xff) == SQLITE_IOERR ? rc : SQLITE_IOERR_WRITE;
+  }
+  forget_last_commit(file);
+  image_committed(file->image, file->txn);
+  file->cache_seq = file->image->seq;
+  file->generation += file->is_restore;
+  file->wants_flush = false;
+  file->is_restore = false;
+  return SQLITE_OK;
+}
+
+/* ---- For Coppice tables -------------------------------------------------------------------- */
+
+coppice_txn *vfs_transaction(VfsFile *file) {
+  if (file->lock != SQLITE_LOCK_NONE) (void)need_transaction(file); /* vfs_reader reports it */
+  return file->txn;
+}
+
+int vfs_reader(VfsFile *file, bool is_writing, coppice_txn **txn) {
+  *txn = NULL;
+  if (file->lock != SQLITE_LOCK_NONE && !file->is_read_only) {
+    int rc = need_transaction(file);
+    if (rc != SQLITE_OK) return rc;
+  }
+  if (is_writing || !file->connection.is_shared || !is_writer(file)) {
+    *txn = file->txn;
+    return SQLITE_OK;
+  }
+  /* The write lock is ours, so the store's last commit is the one that the writer builds on. */
+  int status =
+      file->last_commit ? COPPICE_OK : coppice_begin(file->store, NULL, &file->last_commit);
+  *txn = file->last_commit;
+  return vfs_failure(status, SQLITE_IOERR_RDLOCK);
+}
+
+uint64_t vfs_generation(const VfsFile *file) {
+  return file->generation;
+}
+
+void vfs_want_flush(VfsFile *file) {
+  if (modes_want_flush(&file->modes, &file->connection)) file->wants_flush = true;
+}
+
+bool vfs_prepare_commit(VfsFile *file) {
+  vfs_want_flush(file);
+  return connection_writes_several_files(&file->connection) ||
+         modes_may_skip_second_phase(&file->modes, &file->connection);
+}
+
+int vfs_commit_now(VfsFile *file) {
+  /* Once a page has arrived, SQLite goes through both phases and heeds them. */
+  if (file->image->is_changed) return SQLITE_OK;
+  if (!file->modes.may_be_exclusive && !connection_writes_several_files(&file->connection)) {
+    return SQLITE_OK;
+  }
+  return transaction_commit(file);
+}
+
+void vfs_transaction_ended(VfsFile *file, bool committed) {
+  if (!is_writer(file)) return;
+  if (committed) {
+    (void)transaction_commit(file); /* vfs_prepare_commit has seen to it that nothing is left */
+  } else {
+    coppice_rollback(file->txn);
+  }
+}
