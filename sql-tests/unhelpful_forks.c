@@ -89,12 +89,23 @@ static void start_forking_lingerers(HostConnection *connection) {
 
 /* ---- A child that takes over ---- */
 
+/* A temporary store stays with the process that made it, so a child is refused its tables. */
+static bool has_temporary_store(sqlite3 *db) {
+  const char *schema;
+  for (int i = 0; (schema = sqlite3_db_name(db, i)); i++) {
+    const char *path = sqlite3_db_filename(db, schema);
+    if (path && !path[0] && strcmp(schema, "temp") != 0) return true;
+  }
+  return sqlite3_table_column_metadata(db, "temp", "coppice_store_catalog", NULL, NULL, NULL, NULL,
+                                       NULL, NULL) == SQLITE_OK;
+}
+
 /* The child runs the rest of the test on the connections that it inherits. The parent keeps its own
  * open and idle meanwhile, as a server does that forks its workers after start-up. */
 static void hand_over_to_child(HostConnection *connection) {
-  (void)connection;
   static unsigned generation;
-  if (generation == GENERATIONS_MAX || !host_chance(6)) return;
+  if (generation == GENERATIONS_MAX || !host_chance(6) || has_temporary_store(connection->db))
+    return;
   generation++;
   (void)fflush(NULL);
   pid_t child = fork_or_fail();

@@ -41,6 +41,7 @@ typedef enum Verb {
   DO_SNAPSHOT,
   DO_DROP_SNAPSHOT,
   DO_COMPACT, /* outside a transaction */
+  DO_FLUSH,   /* likewise: asks for the commits so far to be made durable */
   /* These three fill in `state`, each by its own route. */
   DO_SCAN,
   DO_LOOK_UP,
@@ -60,7 +61,8 @@ typedef struct Plan Plan;
 
 typedef struct Client {
   const Plan *plan;
-  void *handle; /* the subject's own; NULL while closed */
+  void *handle;         /* the subject's own; NULL while closed */
+  bool has_flushed_all; /* the subject promises that the last action left every commit durable */
   char message[1200];
 } Client;
 
@@ -80,9 +82,13 @@ struct Plan {
   bool has_two_files;        /* which buffered commits can leave at different points */
   bool may_lose_last_commit; /* as SQLite may, where deleting the journal is the commit */
   bool readers_block;        /* so none stays open across commits */
-  bool only_reads;           /* opening creates nothing */
-  bool kills_first;          /* and cuts the power as the next process starts to write */
-  const char *spared;        /* see sim_disk_spare */
+  bool has_one_client;       /* which keeps its locks, so every role takes turns with it */
+  bool never_rolls_back, flushes_on_request;
+  bool only_kills;         /* the power stays on */
+  bool (*can_crash)(void); /* whether a crash at this moment has to be survived; NULL if always */
+  bool only_reads;         /* opening creates nothing */
+  bool kills_first;        /* and cuts the power as the next process starts to write */
+  const char *spared;      /* see sim_disk_spare */
   unsigned threads;
 };
 

@@ -37,7 +37,9 @@ static void add_crash(Crashes *crashes) {
 static void at_change(void *context) {
   Crashes *crashes = context;
   crashes->changes++;
+  const Plan *plan = crashes->trial->plan;
   if (draw_below(&crashes->random, crashes->one_in) != 0) return;
+  if (plan->can_crash && !plan->can_crash()) return;
   add_crash(crashes);
   if (crashes->thins_out) crashes->one_in *= 4;
 }
@@ -59,7 +61,7 @@ static size_t recover(const Trial *before, const Crash *crash, unsigned depth) {
   /* SQLite itself does not survive a kill while it recovers and then a cut. */
   bool cuts_power = draw_below(&random, 6) > 0 || (depth == 1 && plan->readers_block);
   bool is_first_kill = plan->kills_first && depth == 0;
-  cuts_power = plan->kills_first ? !is_first_kill : cuts_power;
+  cuts_power = plan->kills_first ? !is_first_kill : cuts_power && !plan->only_kills;
   CommitWindow window = crash->window;
   if (cuts_power) sim_disk_cut_power(crash->disk, draw(&random));
   if (cuts_power) window.visible = window.durable;

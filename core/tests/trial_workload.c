@@ -33,9 +33,14 @@ static bool is_expected(const Trial *trial, Verb verb, int status, const char *m
   return trial->expects_failures || (is_late && (trial->expects_late_failures || verb == DO_CLOSE));
 }
 
+static Client *client_of(Trial *trial, size_t who) {
+  return &trial->clients[trial->plan->has_one_client ? 0 : who];
+}
+
 static bool perform(Trial *trial, size_t who, Action action) {
-  Client *client = &trial->clients[who];
-  sim.process = trial->processes[who];
+  Client *client = client_of(trial, who);
+  sim.process = trial->processes[client - trial->clients];
+  client->has_flushed_all = false;
   int status = trial->plan->subject(client, action);
   if (trial->is_traced) {
     print_message("%s: client %zu in process %u, verb %d, status %d\n", trial->story, who,
@@ -56,7 +61,7 @@ static bool ask(Trial *trial, size_t who, Verb verb) {
 }
 
 static bool open_client(Trial *trial, size_t who) {
-  return trial->clients[who].handle || ask(trial, who, DO_OPEN);
+  return client_of(trial, who)->handle || ask(trial, who, DO_OPEN);
 }
 
 static bool begin(Trial *trial, size_t who, Verb verb) {
@@ -200,8 +205,13 @@ static bool write_variously(Trial *trial, size_t who, State *state) {
   if (chance(trial, 8) && !toggle_snapshot(trial, who, state)) return false;
   if (chance(trial, 5) && !drop_table(trial, who, state)) return false;
   if (!change_rows(trial, who, state, draw_size(trial))) return false;
-  if (chance(trial, 15) && !write_and_undo(trial, who, *state)) return false;
+  bool undoes = chance(trial, 15) && !trial->plan->never_rolls_back;
+  if (undoes && !write_and_undo(trial, who, *state)) return false;
   return chance(trial, 70) || change_rows(trial, who, state, draw_size(trial));
+}
+
+static void note_flush(Trial *trial, size_t who) {
+  if (client_of(trial, who)->has_flushed_all) trial->window.durable = trial->window.visible;
 }
 
 static void commit(Trial *trial, size_t who, State state) {
@@ -216,6 +226,7 @@ static void commit(Trial *trial, size_t who, State state) {
   size_t before = window->visible;
   window->visible = window->count - 1;
   if (!is_buffered) window->durable = trial->plan->may_lose_last_commit ? before : window->visible;
+  note_flush(trial, who);
 }
 
 /* After a failed commit, only a read can tell what the next one builds on. */
@@ -233,7 +244,7 @@ static void transact(Trial *trial, size_t who, bool is_plain) {
   if (!begin(trial, who, DO_BEGIN_WRITE)) return;
   if (learn_state(trial, who, &state) &&
       (is_plain ? change_rows(trial, who, &state, 2) : write_variously(trial, who, &state))) {
-    if (is_plain || chance(trial, 88)) {
+    if (is_plain || chance(trial, 88) || trial->plan->never_rolls_back) {
       commit(trial, who, state);
     } else if (chance(trial, 50)) {
       (void)ask(trial, who, DO_ABANDON);
@@ -265,7 +276,7 @@ static void toggle_reader(Trial *trial) {
 }
 
 static void close_client(Trial *trial, size_t who) {
-  if (trial->clients[who].handle) (void)ask(trial, who, DO_CLOSE);
+  if (client_of(trial, who)->handle) (void)ask(trial, who, DO_CLOSE);
 }
 
 void trial_close_clients(Trial *trial) {
@@ -286,6 +297,8 @@ void trial_step(Trial *trial) {
     toggle_reader(trial);
   } else if (choice < 24) {
     trial_verify(trial);
+  } else if (choice >= 88 && trial->plan->flushes_on_request) {
+    if (open_client(trial, who) && ask(trial, who, DO_FLUSH)) note_flush(trial, who);
   } else {
     transact(trial, who, false);
   }

@@ -8,22 +8,51 @@
 #include "coppice_sqlite.h"
 #include "tests/sim_disk.h"
 
-enum { SHARED_BYTE = 0x40000000, RESERVED_BYTE, FIRST_WAL_BYTE, REGIONS_MAX = 8 };
+enum {
+  SHARED_BYTE = 0x40000000,
+  RESERVED_BYTE,
+  FIRST_WAL_BYTE,
+  REGIONS_MAX = 8,
+  DATABASES_MAX = 4
+};
+
+/* The memory that the connections to one database in WAL mode share. */
+typedef struct SharedMemory {
+  uint64_t inode;
+  int users;
+  void *regions[REGIONS_MAX];
+} SharedMemory;
 
 typedef struct HostFile {
   sqlite3_file base;
   OsFile *file;
-  bool must_flush_folder, uses_regions;
+  bool must_flush_folder, is_database;
+  bool is_half_written; /* by a transaction that SQLite has not finished */
+  SharedMemory *shared;
 } HostFile;
 
-/* The memory that the connections to a database in WAL mode share. */
-static void *regions[REGIONS_MAX];
-static int region_users;
-
+static SharedMemory shared_memories[DATABASES_MAX];
+static int half_written_databases;
+static unsigned database_flushes;
 static bool refuses_next_flush;
 
 void sim_vfs_refuse_next_flush(void) {
   refuses_next_flush = true;
+}
+
+bool sim_vfs_databases_are_whole(void) {
+  return half_written_databases == 0;
+}
+
+unsigned sim_vfs_database_flushes(void) {
+  return database_flushes;
+}
+
+static void note_half_written(sqlite3_file *base, bool is_half_written) {
+  HostFile *host = (HostFile *)base;
+  if (!host->is_database) return;
+  half_written_databases += is_half_written - host->is_half_written;
+  host->is_half_written = is_half_written;
 }
 
 static int unshield(int result) {
@@ -44,6 +73,7 @@ static int result_of(int status, int failure) {
 }
 
 static int file_close(sqlite3_file *base) {
+  note_half_written(base, false);
   os_close(os_file(base));
   return SQLITE_OK;
 }
@@ -56,6 +86,7 @@ static int file_read(sqlite3_file *base, void *data, int size, sqlite3_int64 off
 }
 
 static int file_write(sqlite3_file *base, const void *data, int size, sqlite3_int64 offset) {
+  note_half_written(base, true);
   return result_of(os_write(os_file(base), offset, data, size), SQLITE_IOERR_WRITE);
 }
 
@@ -70,6 +101,7 @@ static int file_sync(sqlite3_file *base, int flags) {
     return SQLITE_IOERR_FSYNC;
   }
   HostFile *host = (HostFile *)base;
+  database_flushes += host->is_database;
   bool with_folder = host->must_flush_folder;
   host->must_flush_folder = false;
   return result_of(SHIELDED(os_flush(host->file) || (with_folder && os_flush_folder(host->file))),
@@ -94,6 +126,7 @@ static int file_lock(sqlite3_file *base, int level) {
 }
 
 static int file_unlock(sqlite3_file *base, int level) {
+  note_half_written(base, false);
   (void)lock(base, RESERVED_BYTE, 1, LOCK_MODE_NONE);
   return lock(base, SHARED_BYTE, 1, level == SQLITE_LOCK_NONE ? LOCK_MODE_NONE : LOCK_MODE_SHARED);
 }
@@ -118,11 +151,22 @@ static int file_traits(sqlite3_file *base) {
   return SQLITE_IOCAP_POWERSAFE_OVERWRITE;
 }
 
+static SharedMemory *share_memory(uint64_t inode) {
+  SharedMemory *found = NULL;
+  for (SharedMemory *shared = shared_memories; shared < shared_memories + DATABASES_MAX; shared++) {
+    if (shared->users ? shared->inode == inode : !found) found = shared;
+  }
+  if (!found) abort();
+  found->inode = inode;
+  found->users++;
+  return found;
+}
+
 static int region_map(sqlite3_file *base, int index, int size, int extend, void volatile **region) {
   HostFile *host = (HostFile *)base;
   if (index >= REGIONS_MAX) return SQLITE_IOERR_SHMMAP;
-  region_users += !host->uses_regions;
-  host->uses_regions = true;
+  if (!host->shared) host->shared = share_memory(os_identity(host->file).inode);
+  void **regions = host->shared->regions;
   if (extend && !regions[index]) regions[index] = calloc(1, size);
   *region = regions[index];
   return SQLITE_OK;
@@ -140,12 +184,11 @@ static void region_barrier(sqlite3_file *base) {
 static int region_unmap(sqlite3_file *base, int remove) {
   (void)remove;
   HostFile *host = (HostFile *)base;
-  region_users -= host->uses_regions;
-  host->uses_regions = false;
-  for (size_t i = 0; region_users == 0 && i < REGIONS_MAX; i++) {
-    free(regions[i]);
-    regions[i] = NULL;
-  }
+  SharedMemory *shared = host->shared;
+  host->shared = NULL;
+  if (!shared || --shared->users > 0) return SQLITE_OK;
+  for (size_t i = 0; i < REGIONS_MAX; i++) free(shared->regions[i]);
+  *shared = (SharedMemory){0};
   return SQLITE_OK;
 }
 
@@ -173,7 +216,8 @@ static int vfs_open(sqlite3_vfs *vfs, const char *path, sqlite3_file *base, int 
   bool creates = flags & SQLITE_OPEN_CREATE;
   bool is_journal =
       flags & (SQLITE_OPEN_MAIN_JOURNAL | SQLITE_OPEN_SUPER_JOURNAL | SQLITE_OPEN_WAL);
-  *host = (HostFile){.must_flush_folder = creates && is_journal};
+  *host = (HostFile){.must_flush_folder = creates && is_journal,
+                     .is_database = flags & SQLITE_OPEN_MAIN_DB};
   unsigned how = OS_OPEN_WRITE | (creates ? OS_OPEN_CREATE : 0);
   if (SHIELDED(os_open(path, how, NULL, &host->file))) return SQLITE_CANTOPEN;
   base->pMethods = &methods;
@@ -223,6 +267,9 @@ static int register_vfs(void) {
 int sim_vfs_install(void) {
   sqlite3 *first = NULL; /* the first connection brings the Coppice VFS */
   int rc = sqlite3_config(SQLITE_CONFIG_URI, 1);
+  /* These two save a mutex in each allocation and in each call. */
+  if (rc == SQLITE_OK) rc = sqlite3_config(SQLITE_CONFIG_MEMSTATUS, 0);
+  if (rc == SQLITE_OK) rc = sqlite3_config(SQLITE_CONFIG_MULTITHREAD);
   if (rc == SQLITE_OK) rc = register_vfs();
   if (rc == SQLITE_OK) rc = sqlite3_auto_extension((void (*)(void))sqlite3_coppice_auto_init);
   if (rc == SQLITE_OK) rc = sqlite3_open(":memory:", &first);

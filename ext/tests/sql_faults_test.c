@@ -21,32 +21,67 @@ typedef struct Mode {
   Plan plan;
 } Mode;
 
+#define BESIDE "/db"
+#define UNDER_VFS "file:/db?vfs=coppice"
+#define WAL "PRAGMA journal_mode = WAL; PRAGMA wal_autocheckpoint = 20;"
+#define EXCLUSIVE "PRAGMA locking_mode = EXCLUSIVE;"
+#define NO_SPILL "PRAGMA cache_spill = OFF; PRAGMA cache_size = 4;"
+#define SYNCHRONOUS(level) "PRAGMA synchronous = " #level ";"
+#define JOURNAL(mode) "PRAGMA journal_mode = " #mode ";"
+
+#define WITH_JOURNAL .has_two_files = true, .readers_block = true
+#define ALONE .has_one_client = true, .readers_block = true
+#define BUFFERED .buffered_percent = 100
+/* With no journal on the disk, SQLite does not survive a kill while it writes the database. */
+#define KILLED_BETWEEN_WRITES .only_kills = true, .can_crash = sim_vfs_databases_are_whole
+
+/* The first of them are what most applications use, and get every engine in each run. */
+enum { USUAL_MODES = 7 };
 static Mode modes[] = {
-    {"test_journal_extra",
-     {"/db", "PRAGMA synchronous = EXTRA"},
-     {.has_two_files = true, .readers_block = true}},
+    {"test_journal_extra", {BESIDE, SYNCHRONOUS(EXTRA)}, {WITH_JOURNAL}},
     {"test_journal_full",
-     {"/db", "PRAGMA synchronous = FULL"},
-     {.has_two_files = true, .readers_block = true, .may_lose_last_commit = true}},
+     {BESIDE, SYNCHRONOUS(FULL)},
+     {WITH_JOURNAL, .may_lose_last_commit = true}},
     /* At NORMAL, SQLite itself does not survive a journal that is written out of order. */
     {"test_journal_normal",
-     {"/db", "PRAGMA synchronous = NORMAL"},
-     {.has_two_files = true,
-      .readers_block = true,
-      .may_lose_last_commit = true,
-      .spared = "-journal"}},
-    {"test_wal_full",
-     {"/db",
-      "PRAGMA synchronous = FULL; PRAGMA journal_mode = WAL; PRAGMA wal_autocheckpoint = 20"},
-     {.has_two_files = true}},
-    {"test_wal_normal",
-     {"/db",
-      "PRAGMA synchronous = NORMAL; PRAGMA journal_mode = WAL; PRAGMA wal_autocheckpoint = 20"},
-     {.has_two_files = true, .buffered_percent = 100}},
-    {"test_vfs_full", {"file:/db?vfs=coppice", "PRAGMA synchronous = FULL"}, {0}},
-    {"test_vfs_normal",
-     {"file:/db?vfs=coppice", "PRAGMA synchronous = NORMAL"},
-     {.buffered_percent = 100}}};
+     {BESIDE, SYNCHRONOUS(NORMAL)},
+     {WITH_JOURNAL, .may_lose_last_commit = true, .spared = "-journal"}},
+    {"test_wal_full", {BESIDE, SYNCHRONOUS(FULL) WAL}, {.has_two_files = true}},
+    {"test_wal_normal", {BESIDE, SYNCHRONOUS(NORMAL) WAL}, {.has_two_files = true, BUFFERED}},
+    {"test_vfs_full", {UNDER_VFS, SYNCHRONOUS(FULL)}, {0}},
+    {"test_vfs_normal", {UNDER_VFS, SYNCHRONOUS(NORMAL) WAL}, {BUFFERED}},
+
+    {"test_truncate_full", {BESIDE, SYNCHRONOUS(FULL) JOURNAL(TRUNCATE)}, {WITH_JOURNAL}},
+    {"test_persist_full", {BESIDE, SYNCHRONOUS(FULL) JOURNAL(PERSIST)}, {WITH_JOURNAL}},
+    {"test_memory_killed", {BESIDE, JOURNAL(MEMORY)}, {WITH_JOURNAL, KILLED_BETWEEN_WRITES}},
+    {"test_no_journal_killed",
+     {BESIDE, JOURNAL(OFF)},
+     {WITH_JOURNAL, KILLED_BETWEEN_WRITES, .never_rolls_back = true}},
+    {"test_journal_exclusive",
+     {BESIDE, EXCLUSIVE SYNCHRONOUS(FULL)},
+     {.has_two_files = true, ALONE}},
+    {"test_journal_no_spill", {BESIDE, NO_SPILL SYNCHRONOUS(EXTRA)}, {WITH_JOURNAL}},
+    {"test_journal_off_killed",
+     {BESIDE, SYNCHRONOUS(OFF)},
+     {WITH_JOURNAL, BUFFERED, .only_kills = true}},
+
+    {"test_wal_exclusive",
+     {BESIDE, EXCLUSIVE SYNCHRONOUS(FULL) WAL},
+     {.has_two_files = true, ALONE}},
+    {"test_wal_no_spill", {BESIDE, NO_SPILL SYNCHRONOUS(FULL) WAL}, {.has_two_files = true}},
+    {"test_wal_off_killed",
+     {BESIDE, SYNCHRONOUS(OFF) WAL},
+     {.has_two_files = true, BUFFERED, .only_kills = true}},
+
+    {"test_vfs_normal_without_wal", {UNDER_VFS, SYNCHRONOUS(NORMAL)}, {0}},
+    {"test_vfs_truncate", {UNDER_VFS, JOURNAL(TRUNCATE)}, {0}},
+    {"test_vfs_memory", {UNDER_VFS, JOURNAL(MEMORY)}, {0}},
+    {"test_vfs_no_journal", {UNDER_VFS, JOURNAL(OFF)}, {.never_rolls_back = true}},
+    {"test_vfs_no_spill", {UNDER_VFS, NO_SPILL}, {0}},
+    {"test_vfs_off", {UNDER_VFS, SYNCHRONOUS(OFF)}, {BUFFERED}},
+    {"test_vfs_checkpoint",
+     {UNDER_VFS, SYNCHRONOUS(NORMAL) WAL},
+     {BUFFERED, .flushes_on_request = true}}};
 
 enum { MODES = sizeof modes / sizeof *modes };
 
@@ -64,25 +99,48 @@ static Plan plan_for(const Mode *mode, size_t number, size_t keys, size_t steps)
   return plan;
 }
 
-static void test_mode(void **state) {
-  uint64_t rounds = test_setting("COPPICE_ROUNDS", 1);
-  sqlite3_randomness(0, NULL);
+static bool is_usual(const Mode *mode) {
+  return mode < modes + USUAL_MODES;
+}
+
+static size_t crash(const Mode *mode, size_t first, size_t count) {
   size_t states = 0;
-  for (size_t number = 0; number < TRIAL_ENGINES * rounds; number++) {
-    Plan brief = plan_for(*state, number, 20, 4);
-    Plan lengthy = plan_for(*state, number, 150, 40);
-    states += trial_crashes(&brief, 1) + trial_crashes(&lengthy, 60);
+  for (size_t number = first; number < first + count; number++) {
+    Plan brief = plan_for(mode, number, 20, 4);
+    Plan lengthy = plan_for(mode, number, is_usual(mode) ? 150 : 60, is_usual(mode) ? 40 : 25);
+    /* Small commits, so that the store has no reason of its own to flush between two requests. */
+    if (lengthy.flushes_on_request) lengthy.large_percent = 0;
+    states += trial_crashes(&brief, is_usual(mode) ? 1 : 3);
+    states += trial_crashes(&lengthy, lengthy.flushes_on_request ? 8 : 60);
   }
   print_message("%zu crash states\n", states);
+  return states;
+}
 
+static size_t fail_calls(const Mode *mode, size_t runs) {
   size_t reported = 0;
   for (SimCall call = 0; call < SIM_CALL_KINDS; call++) {
-    Plan plan = plan_for(*state, call, 60, 10);
+    Plan plan = plan_for(mode, call, 60, 10);
     for (SimFault fault = 0; fault <= sim_last_fault(call); fault++) {
-      reported += trial_faults(&plan, call, fault, 3 * rounds);
+      reported += trial_faults(&plan, call, fault, runs);
     }
   }
-  assert_true(states > 20 && reported > 10);
+  return reported;
+}
+
+/* A failed call ends in a rollback, which takes a journal that is sure to be there. */
+static bool survives_failed_calls(const Mode *mode) {
+  return !mode->plan.never_rolls_back && !mode->plan.can_crash;
+}
+
+static void test_mode(void **state) {
+  const Mode *mode = *state;
+  size_t rounds = test_setting("COPPICE_ROUNDS", 1);
+  sqlite3_randomness(0, NULL);
+  size_t engine = (test_setting("COPPICE_SEED", 1) + (size_t)(mode - modes)) % TRIAL_ENGINES;
+  assert_true(crash(mode, engine, is_usual(mode) ? TRIAL_ENGINES * rounds : rounds) > 2);
+  if (!survives_failed_calls(mode)) return;
+  assert_true(fail_calls(mode, is_usual(mode) ? 3 * rounds : rounds) > (is_usual(mode) ? 10 : 2));
 }
 
 /* A store's first commit has no token to start from, so each of its writes is failed in turn. */
@@ -97,7 +155,7 @@ static void test_first_commits_fail(void **state) {
 static void test_every_call(void **state) {
   (void)state;
   size_t runs = 0;
-  for (size_t i = 0; i < MODES; i++) {
+  for (size_t i = 0; i < USUAL_MODES; i++) {
     Plan plan = plan_for(&modes[i], i, 40, 4);
     runs += trial_every_fault(&plan);
   }

@@ -3,6 +3,8 @@
 
 #include <sqlite3.h>
 
+#include "tests/sim_vfs.h"
+
 #define TRY_SQL(call)                       \
   do {                                      \
     int try_rc = (call);                    \
@@ -131,6 +133,14 @@ static int open_database(Client *client) {
   return run(db, options->pragmas);
 }
 
+/* Beside a plain database, sql_subject sees for itself whether the WAL checkpoint was complete. */
+static int checkpoint_wal(Client *client) {
+  const SqlOptions *options = client->plan->options;
+  TRY_SQL(run(client->handle, "SELECT 1 FROM sqlite_schema; PRAGMA wal_checkpoint"));
+  client->has_flushed_all = strstr(options->uri, "vfs=coppice");
+  return SQLITE_OK;
+}
+
 static int act(Client *client, Action action) {
   static const char *const statements[] = {
       [DO_BEGIN_WRITE] = "BEGIN IMMEDIATE",
@@ -157,6 +167,8 @@ static int act(Client *client, Action action) {
       return run(db, "BEGIN; SELECT 1 FROM sqlite_schema");
     case DO_ABANDON:
       return abandon(db);
+    case DO_FLUSH:
+      return checkpoint_wal(client);
     case DO_CREATE:
       return create_table(db, client->plan, action.table);
     case DO_SCAN:
@@ -206,7 +218,12 @@ static void forget_failed_first_commit(sqlite3 *db) {
 
 int sql_subject(Client *client, Action action) {
   client->message[0] = '\0';
+  unsigned flushes = sim_vfs_database_flushes();
   int rc = act(client, action);
+  /* A complete WAL checkpoint makes the native rows durable. */
+  if (client->plan->flushes_on_request && sim_vfs_database_flushes() != flushes) {
+    client->has_flushed_all = action.verb == DO_FLUSH;
+  }
   sqlite3 *db = client->handle;
   if (rc != SQLITE_OK && !client->message[0]) {
     sqlite3_snprintf(sizeof client->message, client->message, "%s (%d)", sqlite3_errmsg(db), rc);
