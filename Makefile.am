@@ -45,6 +45,7 @@ include core/wbtree/local.am
 include core/tests/local.am
 include core/tests/trials.am
 include ext/local.am
+include ext/host/local.am
 include fuzz/local.am
 include ext/vfs/local.am
 include ext/functions/local.am
@@ -61,7 +62,7 @@ AM_LDFLAGS = -Wl,--as-needed
 extexecdir = $(libdir)
 extexec_PROGRAMS = coppice.so
 coppice_so_SOURCES = $(ext_sources) $(core_sources)
-coppice_so_LDFLAGS = $(AM_LDFLAGS) -shared -Wl,-soname,$(soname) -Wl,-Bsymbolic \
+coppice_so_LDFLAGS = $(AM_LDFLAGS) -shared -Wl,-soname,$(soname) -Wl,-Bsymbolic -Wl,-z,nodelete \
   -Wl,--version-script=$(srcdir)/build-aux/exports.map
 coppice_so_LDADD = $(CORE_LIBS)
 EXTRA_coppice_so_DEPENDENCIES = build-aux/exports.map

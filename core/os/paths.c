@@ -91,3 +91,17 @@ int os_path_remove(const char *path) {
 uint64_t os_elapsed_ms(void) {
   return os_monotonic_us() / 1000;
 }
+
+int os_path_move(const char *path, const char *new_path) {
+  int result;
+  RETRY_INTERRUPTED(result, os_calls->rename_new(path, new_path));
+  if (result == 0) return COPPICE_OK;
+  return os_failure(errno == EEXIST ? COPPICE_EXISTS : COPPICE_IO, "rename", path);
+}
+
+int64_t os_birth_time_ns(const char *path) {
+  struct statx found;
+  if (statx(AT_FDCWD, path, 0, STATX_BTIME, &found) < 0 || !(found.stx_mask & STATX_BTIME))
+    return 0;
+  return found.stx_btime.tv_sec * 1000000000 + found.stx_btime.tv_nsec;
+}

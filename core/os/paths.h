@@ -43,4 +43,10 @@ int os_path_remove(const char *path);
 /* From some fixed moment, whatever is done to the time of day. */
 uint64_t os_elapsed_ms(void);
 
+/* EXISTS if `new_path` does. The change is durable once the folder is next flushed. */
+int os_path_move(const char *path, const char *new_path);
+
+/* When the file was made, in nanoseconds; 0 if the system does not say. */
+int64_t os_birth_time_ns(const char *path);
+
 #endif

@@ -33,6 +33,9 @@ int call_compact(Call *call, char **error);
 int call_check(Call *call, char **error);
 int call_config(Call *call, char **error);
 
+/* repair.c */
+int call_repair(Call *call, char **error);
+
 /* backup.c */
 int call_backup(Call *call, char **error);
 

@@ -151,7 +151,7 @@ static int rescue_table(Rescue *rescue, const coppice_table_info *info, char **e
 }
 
 int rescue_tables(Rescue *rescue, char **error) {
-  static const char *modules[] = {"coppice", HOST_ANCHOR, NULL};
+  static const char *modules[] = {"coppice", HOST_JOB_TABLE, NULL};
   RETURN_IF_FAILED(new_database_open_plain("", &rescue->host, error));
   RETURN_IF_FAILED(sqlite3_drop_modules(rescue->host, modules));
   coppice_table_info info = {0};

@@ -6,23 +6,17 @@
 
 #include <stdbool.h>
 
+#include "host/names.h"
 #include "host/status.h"
 
-/* Beside a plain database, the store's file has the database's name and this. */
-#define HOST_STORE_SUFFIX "-coppice"
-
-/* The two tables that Coppice adds to a schema with its first table. */
-#define HOST_ANCHOR "coppice_store"
-#define HOST_CATALOG HOST_ANCHOR "_catalog"
-
-typedef struct Link Link;
+typedef struct Bridge Bridge;
 
 /* A read of one schema. It holds the host's read lock, so native tables read meanwhile agree with
  * `txn`. Inside a transaction that has written, `txn` is that writer. */
 typedef struct HostRead {
   coppice_txn *txn; /* NULL if the schema has no store yet */
   bool under_vfs;
-  Link *link;
+  Bridge *bridge;
   sqlite3_stmt *lock;
 } HostRead;
 
@@ -48,7 +42,8 @@ typedef struct HostTable {
 /* Returning anything but SQLITE_OK stops the listing with that code. */
 typedef int (*HostTableVisitor)(void *context, const HostTable *table, char **error);
 
-/* The schema's Coppice tables, oldest first. Call it during a HostRead or from a HostJob.
+/* The schema's Coppice tables, oldest first. During a HostRead or a HostJob their ids
+ * are the store's; otherwise they are those that the host remembers, and some may be left out.
  * In the store, each has its name, and as its definition the text between the brackets of
  * `USING coppice(...)`, a zero byte, and notes on its keys. A copy of its raw rows needs a copy of
  * that definition. */
@@ -61,7 +56,7 @@ int host_begin_at(coppice_txn *txn, sqlite3_value *point, coppice_txn **past, ch
 /* The sequence number that a point stands for. A number needs no commit to be readable. */
 int host_seq_of(coppice_txn *txn, sqlite3_value *point, uint64_t *seq, char **error);
 
-/* Reads the token of a schema that has a catalog. */
+/* Reads the token of a schema. It is an error if there is none. */
 int host_get_token(sqlite3 *db, const char *schema, coppice_token *token, char **error);
 
 /* Ties a table of the main database to a table of the store that it is about to be given. */
@@ -69,5 +64,8 @@ int host_put_table(sqlite3 *db, const char *name, coppice_table table, char **er
 
 /* Ties a copy of a host database, open as `copy`, to the commit that `token` names. */
 int host_put_token(sqlite3 *copy, const char *schema, const coppice_token *token, char **error);
+
+/* Makes the schema agree with its store's last commit, and says what it did in `*report`. */
+int host_repair(sqlite3 *db, const char *schema, char **report, char **error);
 
 #endif

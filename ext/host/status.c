@@ -14,6 +14,7 @@ int status_to_sqlite(int status) {
     case COPPICE_FULL:
       return SQLITE_FULL;
     case COPPICE_IO:
+    case COPPICE_REPLACED:
       return SQLITE_IOERR;
     case COPPICE_CORRUPT:
       return SQLITE_CORRUPT;

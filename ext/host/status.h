@@ -16,6 +16,12 @@ int status_to_sqlite(int status);
 /* Takes sqlite3_mprintf's formats. The arguments may include `*error`. */
 void status_set_message(char **error, const char *format, ...);
 
+/* For a failure that the caller has dealt with. */
+static inline void status_clear_message(char **error) {
+  sqlite3_free(*error);
+  *error = NULL;
+}
+
 /* A macro, so that static analysis sees which code comes back. */
 #define REFUSE(error, code, ...) (status_set_message(error, __VA_ARGS__), (code))
 

@@ -110,6 +110,19 @@ static void test_crash_after_failed_commits(void **state) {
   finish(&run, 0, 3);
 }
 
+/* SQLite then writes no page before the commit, not even when it is asked to. */
+static void test_crash_after_failed_commits_without_cache_spill(void **state) {
+  (void)state;
+  Run run;
+  start(&run);
+  scratch_run(run.db, "PRAGMA cache_spill = OFF");
+  fail_to_commit(&run, 1);
+  copy_at_each_change(&run);
+  fail_to_commit(&run, 2);
+  assert_int_equal(commit_version(run.db, 3), SQLITE_OK);
+  finish(&run, 0, 3);
+}
+
 static void test_crash_in_compaction_after_failed_commit(void **state) {
   (void)state;
   Run run;
@@ -153,6 +166,7 @@ int main(void) {
   if (sim_vfs_install() != SQLITE_OK) return 1;
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(test_crash_after_failed_commits),
+      cmocka_unit_test(test_crash_after_failed_commits_without_cache_spill),
       cmocka_unit_test(test_crash_in_compaction_after_failed_commit),
       cmocka_unit_test(test_write_fails_while_lost_commit_cannot_be_spoiled),
       cmocka_unit_test(test_crash_while_space_is_prepared)};

@@ -190,12 +190,8 @@ uint64_t vfs_generation(const VfsFile *file) {
   return file->generation;
 }
 
-void vfs_want_flush(VfsFile *file) {
-  if (modes_want_flush(&file->modes, &file->connection)) file->wants_flush = true;
-}
-
 bool vfs_prepare_commit(VfsFile *file) {
-  vfs_want_flush(file);
+  if (modes_want_flush(&file->modes, &file->connection)) file->wants_flush = true;
   return connection_writes_several_files(&file->connection) ||
          modes_may_skip_second_phase(&file->modes, &file->connection);
 }

@@ -40,7 +40,6 @@ uint64_t vfs_generation(const VfsFile *file);
  * end the savepoints, and returns an SQLite code. */
 bool vfs_prepare_commit(VfsFile *file);
 int vfs_commit_now(VfsFile *file);
-void vfs_want_flush(VfsFile *file);
 
 /* Call when SQLite has ended a transaction that wrote through vfs_transaction. It matters under
  * locking_mode=EXCLUSIVE, where the VFS may hear nothing of one that wrote no page. */

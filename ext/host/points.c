@@ -1,36 +1,7 @@
-/* Reads of a store from outside its tables, and points in its history. */
+/* Points in a store's history, as SQL names them. */
 #include <string.h>
 
-#include "host/link_parts.h"
-
-static int start_read(sqlite3 *db, const char *schema, HostRead *read, char **error) {
-  /* An aggregate always gives a row, and a statement that has a row keeps its lock. */
-  RETURN_IF_FAILED(
-      query_prepare(db, &read->lock, error, "SELECT max(rowid) FROM \"%w\".sqlite_master", schema));
-  RETURN_IF_FAILED(status_from_host(db, sqlite3_step(read->lock), error));
-  RETURN_IF_FAILED(link_acquire(db, schema, &read->link, error));
-  link_add_reader(read->link);
-  read->under_vfs = read->link->vfs != NULL;
-  RETURN_IF_FAILED(link_current(read->link, &read->txn, error));
-  if (read->txn) return SQLITE_OK;
-  bool is_empty;
-  RETURN_IF_FAILED(catalog_is_empty(read->link, &is_empty, error));
-  return is_empty ? SQLITE_OK : sidecar_refuse_unnamed(read->link, error);
-}
-
-int host_read_begin(sqlite3 *db, const char *schema, HostRead *read, char **error) {
-  *read = (HostRead){0};
-  int code = start_read(db, schema ? schema : "main", read, error);
-  if (code != SQLITE_OK) host_read_end(read);
-  return code;
-}
-
-void host_read_end(HostRead *read) {
-  if (read->link) link_remove_reader(read->link);
-  link_release(read->link);
-  sqlite3_finalize(read->lock);
-  *read = (HostRead){0};
-}
+#include "host/host.h"
 
 /* Text counts too, since shells and URIs give nothing else. */
 static bool is_seq(sqlite3_value *point, uint64_t *seq) {
