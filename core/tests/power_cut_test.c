@@ -1,4 +1,5 @@
-/* Power cuts and killed processes, through coppice.h. COPPICE_ROUNDS repeats it with more seeds. */
+/* Power cuts and killed processes, through coppice.h. COPPICE_ROUNDS repeats it with more seeds,
+ * and an argument picks tests by a pattern. */
 #include "tests/trial.h"
 
 static size_t crash_plans(size_t keys, size_t steps, unsigned one_in, const StoreOptions *options) {
@@ -41,12 +42,38 @@ static void test_after_a_kill(void **state) {
   assert_true(states > 200);
 }
 
-static void test_after_background_work(void **state) {
+static Plan threaded_plan(size_t number, size_t keys, size_t steps) {
+  Plan plan = store_plan(number, keys, steps);
+  plan.threads = 1 + (plan.seed / STORE_PLANS + number) % 2;
+  return plan;
+}
+
+static void test_during_background_work(void **state) {
+  (void)state;
+  size_t states = 0;
+  size_t before = trial_background_crashes();
+  for (size_t number = 0; number < STORE_PLANS * test_setting("COPPICE_ROUNDS", 1); number++) {
+    Plan brief = threaded_plan(number, 60, 20);
+    Plan lengthy = threaded_plan(number, TRIAL_KEYS_MAX, 40);
+    brief.large_percent = 30;
+    states += trial_crashes(&brief, 2) + trial_crashes(&lengthy, 80);
+  }
+  size_t in_background = trial_background_crashes() - before;
+  print_message("%zu crash states, %zu at a background thread's call\n", states, in_background);
+  assert_true(in_background > 50);
+}
+
+static void test_background_work_replays(void **state) {
   (void)state;
   for (size_t number = 0; number < STORE_PLANS; number++) {
-    Plan plan = store_plan(number, TRIAL_KEYS_MAX, 40);
-    plan.threads = 2;
-    assert_true(trial_crashes(&plan, 60) > 0);
+    Plan plan = threaded_plan(number, 200, 30);
+    State last;
+    SimDisk *first = trial_run(&plan, &last);
+    SimDisk *second = trial_run(&plan, &last);
+    assert_true(slice_equal(sim_disk_read(first, TRIAL_STORE_PATH),
+                            sim_disk_read(second, TRIAL_STORE_PATH)));
+    sim_disk_free(first);
+    sim_disk_free(second);
   }
 }
 
@@ -96,12 +123,14 @@ static void test_rolled_back_row_under_a_committed_one(void **state) {
   assert_in_range(survivals, 1, 199);
 }
 
-int main(void) {
+int main(int argc, char **argv) {
   const struct CMUnitTest tests[] = {cmocka_unit_test(test_rolled_back_row_under_a_committed_one),
                                      cmocka_unit_test(test_at_every_change),
                                      cmocka_unit_test(test_at_random_in_long_workloads),
                                      cmocka_unit_test(test_with_the_file_as_a_value),
                                      cmocka_unit_test(test_after_a_kill),
-                                     cmocka_unit_test(test_after_background_work)};
+                                     cmocka_unit_test(test_during_background_work),
+                                     cmocka_unit_test(test_background_work_replays)};
+  if (argc > 1) cmocka_set_test_filter(argv[1]);
   return cmocka_run_group_tests(tests, NULL, NULL);
 }

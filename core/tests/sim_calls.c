@@ -41,13 +41,33 @@ static Machine machine;
 static _Thread_local bool is_shielded;
 static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
 
+static _Thread_local bool is_tester;
+static _Thread_local unsigned last_process;
+const SimScheduler *sim_scheduler;
+
+/* Under the scheduler, a thread has the machine to itself from the start of a call to its end. */
+static void lock_machine(void) {
+  if (!sim_scheduler) pthread_mutex_lock(&mutex);
+}
+
+static void unlock_machine(void) {
+  if (!sim_scheduler) pthread_mutex_unlock(&mutex);
+}
+
+/* The simulated processes share their background threads, so such a thread counts as part of the
+ * process whose file it last used. */
+static unsigned calling_process(void) {
+  return is_tester ? sim.process : last_process;
+}
+
 static bool has_failed(void) {
   return machine.failing_at && machine.counts[machine.failing_call] >= machine.failing_at;
 }
 
 /* Takes the mutex. Returns the error number that this call is to fail with, or 0. */
 static int enter(SimCall call) {
-  pthread_mutex_lock(&mutex);
+  if (sim_scheduler && call != SIM_ALLOCATE) sim_scheduler->maybe_end_turn();
+  lock_machine();
   bool can_be_interrupted = call == SIM_READ || call == SIM_WRITE || call == SIM_FLUSH;
   if (sim.choppy && can_be_interrupted && draw_below(&machine.random, 4) == 0) return EINTR;
   if (is_shielded) return 0;
@@ -57,7 +77,7 @@ static int enter(SimCall call) {
 }
 
 static int leave(int error, size_t result) {
-  pthread_mutex_unlock(&mutex);
+  unlock_machine();
   errno = error;
   return error ? -1 : (int)result;
 }
@@ -68,6 +88,7 @@ static bool allocation_fails(void) {
 
 static SimFile *file_of(int descriptor) {
   if (descriptor < 0 || !machine.descriptors[descriptor].file) abort();
+  last_process = machine.descriptors[descriptor].process;
   return machine.descriptors[descriptor].file;
 }
 
@@ -91,7 +112,7 @@ static int open_file(const char *path, int flags, mode_t mode) {
   while (machine.descriptors[descriptor].file) {
     if (++descriptor == DESCRIPTORS_MAX) abort();
   }
-  machine.descriptors[descriptor] = (Descriptor){file, sim.process, flags, false};
+  machine.descriptors[descriptor] = (Descriptor){file, calling_process(), flags, false};
   file->opened++;
   return leave(0, descriptor);
 }
@@ -117,12 +138,12 @@ static void unlock(int descriptor, uint64_t first, uint64_t end) {
 }
 
 static void close_file(int descriptor) {
-  pthread_mutex_lock(&mutex);
+  lock_machine();
   unlock(descriptor, 0, UINT64_MAX);
   file_of(descriptor)->opened--;
   machine.descriptors[descriptor].file = NULL;
   sim_disk_sweep(machine.disk);
-  pthread_mutex_unlock(&mutex);
+  unlock_machine();
 }
 
 static int describe(const SimFile *file, unsigned process, struct stat *facts) {
@@ -143,7 +164,8 @@ static int stat_file(int descriptor, struct stat *facts) {
 
 static int stat_path(const char *path, struct stat *facts) {
   int error = enter(SIM_OTHER);
-  return leave(error ? error : describe(sim_file_find(machine.disk, path), sim.process, facts), 0);
+  return leave(
+      error ? error : describe(sim_file_find(machine.disk, path), calling_process(), facts), 0);
 }
 
 static void copy_permissions(int descriptor, const struct stat *model) {
@@ -248,9 +270,9 @@ static void start_writeback(int descriptor, off_t offset, off_t size) {
 }
 
 static void drop_cache(int descriptor) {
-  pthread_mutex_lock(&mutex);
+  lock_machine();
   sim_file_drop_cache(file_of(descriptor));
-  pthread_mutex_unlock(&mutex);
+  unlock_machine();
 }
 
 static void *map_file(int descriptor, size_t size) {
@@ -270,8 +292,8 @@ static Lock lock_for(int descriptor, const struct flock *range) {
 static bool conflicts(Lock wanted) {
   for (const Lock *held = machine.locks; held < machine.locks + machine.lock_count; held++) {
     if (held->descriptor != wanted.descriptor && (held->exclusive || wanted.exclusive) &&
-        file_of(held->descriptor) == file_of(wanted.descriptor) && held->first < wanted.end &&
-        wanted.first < held->end) {
+        machine.descriptors[held->descriptor].file == file_of(wanted.descriptor) &&
+        held->first < wanted.end && wanted.first < held->end) {
       return true;
     }
   }
@@ -298,27 +320,32 @@ static int get_lock(int descriptor, struct flock *range) {
 
 static int start_thread(pthread_t *thread, void *(*run)(void *), void *argument) {
   if (leave(enter(SIM_THREAD), 0) < 0) return EAGAIN;
+  if (sim_scheduler) return sim_scheduler->start_thread(thread, run, argument);
   machine.has_threads = true;
   return os_system_calls.start_thread(thread, run, argument);
 }
 
-static uint64_t pass_time(uint64_t microseconds) {
-  pthread_mutex_lock(&mutex);
+uint64_t sim_pass_time(uint64_t microseconds) {
+  lock_machine();
   uint64_t now_us = machine.disk->time_us += microseconds;
-  pthread_mutex_unlock(&mutex);
+  unlock_machine();
   return now_us;
 }
 
-/* A real thread needs real time, or a wait for it runs out while it has no core. */
+/* A thread that runs freely needs real time, or a wait for it runs out while it has no core. */
 static void sleep_us(uint64_t microseconds) {
   enum { SPEEDUP = 8 };
-  (void)pass_time(microseconds);
+  if (sim_scheduler) {
+    sim_scheduler->sleep_us(microseconds);
+    return;
+  }
+  (void)sim_pass_time(microseconds);
   if (machine.has_threads) os_system_calls.sleep_us(microseconds / SPEEDUP);
 }
 
 static uint64_t clock_us(clockid_t clock) {
   (void)clock;
-  return pass_time(TICK_US);
+  return sim_pass_time(TICK_US);
 }
 
 static int fill_at_random(void *data, size_t size) {
@@ -367,9 +394,12 @@ void sim_start(SimDisk *disk, uint64_t seed) {
   sim = (SimControls){.process = ++starts << 8};
   os_calls = &simulated_calls;
   memory_should_fail = allocation_fails;
+  is_tester = true;
+  if (sim_scheduler) sim_scheduler->begin(~seed);
 }
 
 size_t sim_stop(void) {
+  if (sim_scheduler) sim_scheduler->end();
   os_calls = &os_system_calls;
   memory_should_fail = NULL;
   size_t left_open = 0;
@@ -378,11 +408,11 @@ size_t sim_stop(void) {
 }
 
 void sim_fail(SimCall call, uint64_t nth, SimFault fault) {
-  pthread_mutex_lock(&mutex);
+  lock_machine();
   machine.failing_call = call;
   machine.failing_at = machine.counts[call] + nth;
   machine.fault = fault;
-  pthread_mutex_unlock(&mutex);
+  unlock_machine();
 }
 
 void sim_shield(bool shielded) {
@@ -390,16 +420,20 @@ void sim_shield(bool shielded) {
 }
 
 bool sim_heal(void) {
-  pthread_mutex_lock(&mutex);
+  lock_machine();
   bool failed = has_failed();
   machine.failing_at = 0;
-  pthread_mutex_unlock(&mutex);
+  unlock_machine();
   return failed;
 }
 
+bool sim_is_in_background(void) {
+  return !is_tester;
+}
+
 uint64_t sim_count(SimCall call) {
-  pthread_mutex_lock(&mutex);
+  lock_machine();
   uint64_t count = machine.counts[call];
-  pthread_mutex_unlock(&mutex);
+  unlock_machine();
   return count;
 }

@@ -74,6 +74,8 @@ void sim_fail(SimCall call, uint64_t nth, SimFault fault);
 void sim_shield(bool shielded);
 /* Ends the failures, and tells whether there was one. */
 bool sim_heal(void);
+/* Whether the caller is a thread other than the one that called sim_start. */
+bool sim_is_in_background(void);
 /* Calls of that kind since sim_start. */
 uint64_t sim_count(SimCall call);
 

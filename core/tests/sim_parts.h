@@ -56,6 +56,21 @@ struct SimDisk {
   SimFile *files;
 };
 
+/* See sim_threads.c. */
+typedef struct SimScheduler {
+  void (*begin)(uint64_t seed);
+  void (*end)(void); /* once every other thread has ended */
+  int (*start_thread)(pthread_t *thread, void *(*run)(void *), void *argument);
+  void (*sleep_us)(uint64_t microseconds);
+  void (*maybe_end_turn)(void);
+} SimScheduler;
+
+/* NULL in a test whose threads run freely. */
+extern const SimScheduler *sim_scheduler;
+
+/* Returns the time after that. */
+uint64_t sim_pass_time(uint64_t microseconds);
+
 /* The inode of that name, or 0. */
 uint64_t sim_folder_find(const SimFolder *folder, const char *path);
 /* Without `from` it links, without `to` it unlinks, and with both it renames. It replaces `to`. */

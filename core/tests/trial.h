@@ -104,6 +104,9 @@ uint32_t trial_digest(const Rows *rows);
  * crash is recovered, checked and written to, with more crashes meanwhile. Returns their number. */
 size_t trial_crashes(const Plan *plan, unsigned one_in);
 
+/* How many of all crashes so far came at a write or a flush of a background thread. */
+size_t trial_background_crashes(void);
+
 /* Fails each call of one kind in turn, or `runs_max` of them, evenly spread. Returns how many of
  * those runs reported an error. */
 size_t trial_faults(const Plan *plan, SimCall call, SimFault fault, size_t runs_max);

@@ -25,6 +25,12 @@ typedef struct Crashes {
   Crash *first, **end;
 } Crashes;
 
+static size_t background_crashes;
+
+size_t trial_background_crashes(void) {
+  return background_crashes;
+}
+
 static void add_crash(Crashes *crashes) {
   Crash *crash = malloc(sizeof *crash);
   if (!crash) abort();
@@ -32,6 +38,7 @@ static void add_crash(Crashes *crashes) {
                    draw(&crashes->random)};
   *crashes->end = crash;
   crashes->end = &crash->next;
+  background_crashes += sim_is_in_background();
 }
 
 static void at_change(void *context) {
@@ -44,10 +51,9 @@ static void at_change(void *context) {
   if (crashes->thins_out) crashes->one_in *= 4;
 }
 
-/* With background threads, only this thread knows which commits are acknowledged. */
 static void watch(Crashes *crashes, Trial *trial, SimDisk *disk, unsigned one_in) {
   *crashes = (Crashes){trial, disk, ~trial->random, 0, one_in, false, NULL, &crashes->first};
-  sim.at_change = one_in && trial->plan->threads == 0 ? at_change : NULL;
+  sim.at_change = one_in ? at_change : NULL;
   sim.context = crashes;
 }
 
@@ -145,14 +151,14 @@ static bool run_with_fault(const Plan *plan, SimCall call, uint64_t nth, SimFaul
   for (size_t i = 0, failing = 0; i < plan->steps && failing < STEPS_WHILE_FAILING; i++) {
     trial_step(&trial);
     failing += sim_count(call) >= nth;
-    if (failing == 1 && plan->threads == 0) add_crash(&crashes);
+    if (failing == 1) add_crash(&crashes);
   }
   (void)sim_heal();
   trial.expects_failures = false;
   trial.expects_late_failures = fault != FAULT_FULL_DISK;
   /* Each writer's process may have one such error to report. */
   assert_true(trial_commit(&trial) || trial_commit(&trial) || trial_commit(&trial));
-  if (plan->threads == 0) add_crash(&crashes);
+  add_crash(&crashes);
   trial_step(&trial);
   trial_verify(&trial);
   trial_stop(&trial);

@@ -252,6 +252,12 @@ static int vfs_randomness(sqlite3_vfs *vfs, int size, char *bytes) {
   return size;
 }
 
+static int vfs_sleep(sqlite3_vfs *vfs, int microseconds) {
+  (void)vfs;
+  os_sleep_us(microseconds);
+  return microseconds;
+}
+
 static int register_vfs(void) {
   static sqlite3_vfs vfs;
   vfs = *sqlite3_vfs_find("unix");
@@ -261,6 +267,7 @@ static int register_vfs(void) {
   vfs.xAccess = vfs_access;
   vfs.xFullPathname = vfs_full_path;
   vfs.xRandomness = vfs_randomness;
+  vfs.xSleep = vfs_sleep;
   return sqlite3_vfs_register(&vfs, 1);
 }
 
