@@ -6,10 +6,13 @@
 enum { KEY_DIGITS = 3, BODY_MAX_BYTES = 10000 };
 
 Slice trial_key(size_t key) {
-  static char text[64];
-  int size = snprintf(text, sizeof text, "%.*s%0*zu", (int)(key % 4 * 9),
-                      "shared/prefix/of/some/length", KEY_DIGITS, key);
-  return slice_of(text, (size_t)size);
+  static char texts[TRIAL_KEYS_MAX][32];
+  char *text = texts[key];
+  if (!text[0]) {
+    (void)snprintf(text, sizeof *texts, "%.*s%0*zu", (int)(key % 4 * 9),
+                   "shared/prefix/of/some/length", KEY_DIGITS, key);
+  }
+  return slice_of(text, strlen(text));
 }
 
 /* Most are small, a few are larger than a segment, and half of them compress. */

@@ -276,7 +276,7 @@ static void toggle_reader(Trial *trial) {
 }
 
 static void close_client(Trial *trial, size_t who) {
-  if (client_of(trial, who)->handle) (void)ask(trial, who, DO_CLOSE);
+  if (client_of(trial, who)->handle && ask(trial, who, DO_CLOSE)) note_flush(trial, who);
 }
 
 void trial_close_clients(Trial *trial) {
@@ -310,10 +310,13 @@ void trial_start(Trial *trial, const Plan *plan, SimDisk *disk, uint64_t seed, c
   trial->last_version = (uint32_t)draw(&trial->random) / 2;
   for (size_t i = 0; i < window.count; i++) remember(trial, history ? history[i] : (State){0});
   trial->window = window;
-  assert_ok(coppice_set_setting(NULL, "threads", plan->threads));
+  /* Threads are most of a recovery's cost, and direct I/O starts some too. So three recoveries in
+   * four do without, as a program with other settings would. */
+  bool keeps_settings = !history || chance(trial, 25);
+  assert_ok(coppice_set_setting(NULL, "threads", keeps_settings ? plan->threads : 0));
   assert_ok(coppice_set_setting(NULL, "buffer_kb", chance(trial, 50) ? 16 : 32));
   assert_ok(coppice_set_setting(NULL, "cache_mb", chance(trial, 50)));
-  assert_ok(coppice_set_setting(NULL, "direct_io", plan->seed % 7 == 0));
+  assert_ok(coppice_set_setting(NULL, "direct_io", keeps_settings && plan->seed % 7 == 0));
   sim_start(disk, draw(&trial->random));
   for (size_t who = 0; who < CLIENTS; who++) {
     trial->clients[who].plan = plan;

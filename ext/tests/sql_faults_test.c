@@ -52,6 +52,9 @@ static Mode modes[] = {
     {"test_vfs_normal", {UNDER_VFS, SYNCHRONOUS(NORMAL) WAL}, {BUFFERED}},
 
     {"test_truncate_full", {BESIDE, SYNCHRONOUS(FULL) JOURNAL(TRUNCATE)}, {WITH_JOURNAL}},
+    {"test_truncate_normal",
+     {BESIDE, SYNCHRONOUS(NORMAL) JOURNAL(TRUNCATE)},
+     {WITH_JOURNAL, .may_lose_last_commit = true, .spared = "-journal"}},
     {"test_persist_full", {BESIDE, SYNCHRONOUS(FULL) JOURNAL(PERSIST)}, {WITH_JOURNAL}},
     {"test_memory_killed", {BESIDE, JOURNAL(MEMORY)}, {WITH_JOURNAL, KILLED_BETWEEN_WRITES}},
     {"test_no_journal_killed",
@@ -72,9 +75,13 @@ static Mode modes[] = {
     {"test_wal_off_killed",
      {BESIDE, SYNCHRONOUS(OFF) WAL},
      {.has_two_files = true, BUFFERED, .only_kills = true}},
+    {"test_wal_checkpoint",
+     {BESIDE, SYNCHRONOUS(NORMAL) WAL},
+     {.has_two_files = true, BUFFERED, .flushes_on_request = true}},
 
     {"test_vfs_normal_without_wal", {UNDER_VFS, SYNCHRONOUS(NORMAL)}, {0}},
     {"test_vfs_truncate", {UNDER_VFS, JOURNAL(TRUNCATE)}, {0}},
+    {"test_vfs_persist_exclusive", {UNDER_VFS, EXCLUSIVE JOURNAL(PERSIST)}, {ALONE}},
     {"test_vfs_memory", {UNDER_VFS, JOURNAL(MEMORY)}, {0}},
     {"test_vfs_no_journal", {UNDER_VFS, JOURNAL(OFF)}, {.never_rolls_back = true}},
     {"test_vfs_no_spill", {UNDER_VFS, NO_SPILL}, {0}},
@@ -110,6 +117,7 @@ static size_t crash(const Mode *mode, size_t first, size_t count) {
     Plan lengthy = plan_for(mode, number, is_usual(mode) ? 150 : 60, is_usual(mode) ? 40 : 25);
     /* Small commits, so that the store has no reason of its own to flush between two requests. */
     if (lengthy.flushes_on_request) lengthy.large_percent = 0;
+    lengthy.threads = lengthy.seed / 1000 % 2 == number % 2;
     states += trial_crashes(&brief, is_usual(mode) ? 1 : 3);
     states += trial_crashes(&lengthy, lengthy.flushes_on_request ? 8 : 60);
   }

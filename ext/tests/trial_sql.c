@@ -220,9 +220,9 @@ int sql_subject(Client *client, Action action) {
   client->message[0] = '\0';
   unsigned flushes = sim_vfs_database_flushes();
   int rc = act(client, action);
-  /* A complete WAL checkpoint makes the native rows durable. */
+  /* A complete WAL checkpoint makes the native rows durable, whoever set it off. */
   if (client->plan->flushes_on_request && sim_vfs_database_flushes() != flushes) {
-    client->has_flushed_all = action.verb == DO_FLUSH;
+    client->has_flushed_all = true;
   }
   sqlite3 *db = client->handle;
   if (rc != SQLITE_OK && !client->message[0]) {
