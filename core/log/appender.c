@@ -2,6 +2,7 @@
 
 /* A larger transaction goes out in parts, so that the disk works while the rest is compressed. */
 enum { DRAIN_BYTES = 192 << 10, FRAME_BYTES = LINK_BYTES + LABEL_BYTES };
+enum { KEPT_IMAGE_BYTES = 4 << 10 };
 
 static void add_label(Appender *appender) {
   Buffer *image = &appender->image;
@@ -93,6 +94,7 @@ static int write_image(Appender *appender) {
 }
 
 int appender_drain(Appender *appender) {
+  ASSERT(appender->written <= appender->position);
   if (appender->written == appender->position) return COPPICE_OK;
   TRY(write_image(appender));
   appender->image_offset += appender->image.size;
@@ -105,6 +107,7 @@ static int enter_next_segment(Appender *appender) {
   Log *log = appender->log;
   Buffer *image = &appender->image;
   Segment next;
+  ASSERT(appender->position % log->payload_bytes == 0);
   TRY(allocate(appender, log_segment_of(log, appender->position), &next));
   log_encode_link(log, &next, image->data + image->size);
   image->size += LINK_BYTES;
@@ -112,7 +115,13 @@ static int enter_next_segment(Appender *appender) {
     TRY(write_image(appender));
     image->size = 0;
     appender->image_offset = log_slot_offset(log, next.slot);
-    /* One byte stays pending in name, so that a drain writes the label. */
+    /* The next slot is elsewhere in the file, so the image has just been written, link and all,
+     * and starts again with the new segment's label. A label has no address. If we recorded that
+     * all is written up to `position`, and the record that filled the segment were the commit's
+     * last, then appender_drain would find nothing to do and the label would stay in memory.
+     * Recovery follows a link only to a slot with the right label, and counts a record that ends
+     * with its segment only if it can follow the link: it would drop a commit that was flushed.
+     * So `written` stays one byte short, which makes the next drain write the image. */
     appender->written = appender->position - 1;
   }
   appender->slot = next.slot;
@@ -121,6 +130,8 @@ static int enter_next_segment(Appender *appender) {
 }
 
 int appender_add(Appender *appender, Slice bytes) {
+  ASSERT(appender->position != 0);
+  ASSERT(log_stream_of(appender->log, appender->position) == appender->stream);
   while (bytes.size > 0) {
     if (appender->image.size >= DRAIN_BYTES) TRY(appender_drain(appender));
     uint64_t room = log_room_in_segment(appender->log, appender->position);
@@ -137,11 +148,22 @@ int appender_add(Appender *appender, Slice bytes) {
 void appender_prepare_space(Appender *appender) {
   Log *log = appender->log;
   uint64_t end = log_slot_offset(log, (uint64_t)appender->slot + 1);
+  ASSERT(appender->written == appender->position);
   if (appender->prepared_until == end) return;
   appender->prepared_until = end;
   uint64_t file_bytes = 0;
   if (os_size(log->file, &file_bytes) != COPPICE_OK || file_bytes >= end) return;
   (void)write_zeros(log, appender->image_offset + appender->image.size, end);
+}
+
+void appender_trim(Appender *appender) {
+  Buffer *image = &appender->image;
+  if (image->size > FRAME_BYTES || image->capacity <= KEPT_IMAGE_BYTES) return;
+  Buffer small = {0};
+  if (buffer_reserve(&small, FRAME_BYTES) != COPPICE_OK) return;
+  small.size = (size_t)(put_slice(small.data, buffer_slice(image)) - small.data);
+  buffer_free(image);
+  *image = small;
 }
 
 void appender_free(Appender *appender) {

@@ -1,5 +1,9 @@
 /* Adds bytes to the end of one stream, through a buffer. One thread uses it at a time.
- * The segment that holds `position` always has a slot. */
+ *
+ * 1. The segment that holds `position` always has a slot.
+ * 2. The file has every byte before `written`. The image holds the rest, as one run of the file
+ *    that starts at `image_offset`.
+ * 3. A failure loses nothing that was added before it. */
 #ifndef COPPICE_LOG_APPENDER_H
 #define COPPICE_LOG_APPENDER_H
 
@@ -33,6 +37,8 @@ int appender_drain(Appender *appender);
  * several times faster than flushing a file that grows. Only a hint; drain first. */
 void appender_prepare_space(Appender *appender);
 
+/* Gives back the memory of a buffer that holds no record. */
+void appender_trim(Appender *appender);
 void appender_free(Appender *appender);
 
 #endif

@@ -2,6 +2,8 @@
 
 #include <snappy-c.h>
 
+#include "log/snappy_writer.h"
+
 enum {
   MIN_COMPRESSED_BYTES = 48,
   MAX_COMPRESSED_BYTES = 1 << 30,
@@ -10,17 +12,15 @@ enum {
 };
 
 int codec_reserve(size_t size, Buffer *scratch) {
-  return buffer_resize(scratch, snappy_max_compressed_length(size));
+  return buffer_resize(scratch, snappy_writer_bound(size));
 }
 
 int codec_compress(Slice *bytes, Buffer *scratch, Codec *codec) {
   *codec = CODEC_NONE;
   if (bytes->size < MIN_COMPRESSED_BYTES || bytes->size > MAX_COMPRESSED_BYTES) return COPPICE_OK;
   TRY(codec_reserve(bytes->size, scratch));
-  size_t size = scratch->size;
-  snappy_status status =
-      snappy_compress((const char *)bytes->data, bytes->size, (char *)scratch->data, &size);
-  if (status == SNAPPY_OK && size < bytes->size) {
+  size_t size = snappy_write(*bytes, scratch->data);
+  if (size < bytes->size) {
     *bytes = slice_of(scratch->data, size);
     *codec = CODEC_SNAPPY;
   }

@@ -5,7 +5,11 @@
  *   88    stamp     the newest anchor's number; likewise
  *   4096  anchor    where the newest checkpoint is
  *   8192  anchor    a second copy; one is durable before the other is written
- *   12288 slots */
+ *   12288 slots
+ *
+ * 1. After any crash, one of the two anchors is valid or there never was one.
+ * 2. The stamp is written before its anchor, so a process that sees an old stamp has missed none.
+ * 3. Nothing depends on a hint having reached the disk. */
 #ifndef COPPICE_LOG_HEADER_H
 #define COPPICE_LOG_HEADER_H
 

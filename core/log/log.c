@@ -17,14 +17,14 @@ void log_init(Log *log, Header header, bool is_anonymous) {
   log->is_anonymous = is_anonymous;
   guard_init(&log->guard, header.file);
   segments_init(&log->segments, ADDRESS_LIMIT / 2 / segment_bytes);
-  pthread_mutex_init(&log->flush_mutex, NULL);
+  mutex_init(&log->flush_mutex);
 }
 
 void log_destroy(Log *log) {
   cache_forget_owner(log->cache_owner);
   guard_destroy(&log->guard);
   segments_destroy(&log->segments);
-  pthread_mutex_destroy(&log->flush_mutex);
+  mutex_destroy(&log->flush_mutex);
 }
 
 void log_report_damage(Log *log, uint64_t address, const char *what) {
@@ -60,6 +60,7 @@ int log_write_file(Log *log, uint64_t offset, Slice bytes) {
 }
 
 int log_write_stream(Log *log, SegmentKind stream, uint64_t offset, Slice bytes) {
+  ASSERT(stream < GHOSTS && offset >= HEADER_BYTES);
   atomic_fetch_add_explicit(&log->bytes_written, bytes.size, memory_order_relaxed);
   return guard_write(&log->guard, (int)stream, offset, bytes);
 }
@@ -88,7 +89,7 @@ int log_read(Log *log, uint64_t address, uint8_t *data, size_t size) {
 int log_flush(Log *log) {
   if (log->is_anonymous) return COPPICE_OK;
   /* The kernel reports a lost write to one flush only, so none may overtake the one that hears. */
-  pthread_mutex_lock(&log->flush_mutex);
+  mutex_lock(&log->flush_mutex);
   bool had_failed = log->flush_failed;
   int status = had_failed ? FAIL(COPPICE_IO, "an earlier flush of %s failed", os_path(log->file))
                           : os_flush(log->file);
@@ -97,7 +98,7 @@ int log_flush(Log *log) {
     guard_disarm(&log->guard);
   }
   log->flushes++;
-  pthread_mutex_unlock(&log->flush_mutex);
+  mutex_unlock(&log->flush_mutex);
   if (status == COPPICE_OK || had_failed || !log->after_failed_flush) return status;
   SavedError saved;
   error_save(&saved, status);

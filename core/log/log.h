@@ -3,7 +3,11 @@
  * A slot holds one segment: | label 24 | payload | link 24 |. The label names the segment and
  * repeats the salt, so that a file outlives its header. The link gives the slot of the next
  * segment, so a stream can be followed without the table.
- * Addresses count payload bytes only, so a record may run across segments. */
+ * Addresses count payload bytes only, so a record may run across segments.
+ *
+ * 1. Once a commit or a checkpoint that stands has used an address, its bytes never change.
+ * 2. Only the process with the lease writes, and only through the guard.
+ * 3. After a failed flush, every flush fails until the file has been read anew. */
 #ifndef COPPICE_LOG_LOG_H
 #define COPPICE_LOG_LOG_H
 
@@ -27,8 +31,8 @@ typedef struct Log {
   bool is_anonymous;               /* it cannot outlive the process, so flushes do nothing */
   _Atomic uint64_t checkpoint;     /* the number of the newest, which dates new segments */
   _Atomic uint64_t durable_anchor; /* the newest checkpoint whose anchor we saw flushed */
-  pthread_mutex_t flush_mutex;
-  atomic_bool flush_failed; /* what the file holds is unknown until it is read anew */
+  Mutex flush_mutex;               /* held across a flush */
+  atomic_bool flush_failed;        /* what the file holds is unknown until it is read anew */
   void (*after_failed_flush)(struct Log *log); /* or NULL; called with no lock of the log's */
   _Atomic uint64_t bytes_read, bytes_written, flushes;
 } Log;

@@ -9,7 +9,8 @@ enum {
   MIN_AHEAD_BYTES = 2 << 10,
   MAX_AHEAD_BYTES = 64 << 10,
   NEARBY_BYTES = 8 << 10, /* copying this much costs about a system call */
-  USUAL_HEAD_BYTES = 256
+  USUAL_HEAD_BYTES = 256,
+  MAX_KEPT_RAW_BYTES = 512 << 10
 };
 
 static LogReader *reader_of_io(IndexIo *io) {
@@ -135,7 +136,10 @@ static int fetch_block(LogReader *reader, Window *window, Extent extent, BlockUs
     TRY(log_read(reader->log, extent.address, reader->raw.data, raw.size));
     raw.data = reader->raw.data;
   }
-  return decode_block(reader, raw, extent, use, block);
+  int status = decode_block(reader, raw, extent, use, block);
+  /* Long keys make blocks of megabytes, and every transaction has a reader. */
+  if (reader->raw.capacity > MAX_KEPT_RAW_BYTES) buffer_free(&reader->raw);
+  return status;
 }
 
 static int read_block(IndexIo *io, Extent extent, BlockUse use, Block **block) {

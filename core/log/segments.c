@@ -47,13 +47,15 @@ void segment_set_free(SegmentSet *set) {
 
 void segments_init(Segments *segments, uint64_t first_side_number) {
   *segments = (Segments){.first_side_number = first_side_number};
-  pthread_mutex_init(&segments->mutex, NULL);
+  mutex_init(&segments->mutex);
+  mutex_init(&segments->taking);
 }
 
 void segments_destroy(Segments *segments) {
   segment_set_free(&segments->set);
   buffer_free(&segments->slot_taken);
-  pthread_mutex_destroy(&segments->mutex);
+  mutex_destroy(&segments->mutex);
+  mutex_destroy(&segments->taking);
 }
 
 static SegmentList *stream_list(Segments *segments, uint64_t number) {
@@ -61,7 +63,7 @@ static SegmentList *stream_list(Segments *segments, uint64_t number) {
 }
 
 static int unlock_with(Segments *segments, int status) {
-  pthread_mutex_unlock(&segments->mutex);
+  mutex_unlock(&segments->mutex);
   return status;
 }
 
@@ -86,6 +88,7 @@ static uint32_t lowest_free_slot(Segments *segments) {
 }
 
 static void free_slot(Segments *segments, uint32_t slot) {
+  ASSERT_HELD(&segments->mutex);
   segments->slot_taken.data[slot] = 0;
   if (slot < segments->free_from) segments->free_from = slot;
 }
@@ -117,6 +120,7 @@ static void place(Segments *segments, Segment segment) {
   size_t position = lower_bound(list, segment.number);
   memmove(&list->items[position + 1], &list->items[position],
           (list->count - position) * sizeof(Segment));
+  ASSERT(!is_taken(segments, segment.slot));
   list->items[position] = segment;
   list->count++;
   segments->slot_taken.data[segment.slot] = 1;
@@ -131,16 +135,22 @@ static int insert(Segments *segments, Segment segment) {
 
 /* ---- The table ---- */
 
+static void lock_to_take_slot(Segments *segments) {
+  mutex_lock(&segments->taking);
+  mutex_lock(&segments->mutex);
+  mutex_unlock(&segments->taking);
+}
+
 bool segments_find(Segments *segments, uint64_t number, Segment *segment) {
-  pthread_mutex_lock(&segments->mutex);
+  mutex_lock(&segments->mutex);
   const Segment *found = segment_list_find(stream_list(segments, number), number);
   if (found) *segment = *found;
-  pthread_mutex_unlock(&segments->mutex);
+  mutex_unlock(&segments->mutex);
   return found != NULL;
 }
 
 int segments_mark_alive(Segments *segments, Buffer *marks) {
-  pthread_mutex_lock(&segments->mutex);
+  mutex_lock(&segments->mutex);
   int status = buffer_resize(marks, segments->slot_taken.size);
   if (status != COPPICE_OK) return unlock_with(segments, status);
   memset(marks->data, 0, marks->size);
@@ -155,15 +165,15 @@ int segments_mark_alive(Segments *segments, Buffer *marks) {
 
 size_t segments_count(Segments *segments) {
   size_t count = 0;
-  pthread_mutex_lock(&segments->mutex);
+  mutex_lock(&segments->mutex);
   for (int kind = 0; kind < SEGMENT_KINDS; kind++) count += segments->set.lists[kind].count;
-  pthread_mutex_unlock(&segments->mutex);
+  mutex_unlock(&segments->mutex);
   return count;
 }
 
 int segments_copy(Segments *segments, SegmentSet *copy) {
   *copy = (SegmentSet){0};
-  pthread_mutex_lock(&segments->mutex);
+  mutex_lock(&segments->mutex);
   for (int kind = 0; kind < SEGMENT_KINDS; kind++) {
     const SegmentList *from = &segments->set.lists[kind];
     int status = list_reserve(&copy->lists[kind], from->count);
@@ -178,23 +188,23 @@ int segments_copy(Segments *segments, SegmentSet *copy) {
 }
 
 int segments_allocate(Segments *segments, uint64_t number, uint64_t born, Segment *segment) {
-  pthread_mutex_lock(&segments->mutex);
+  lock_to_take_slot(segments);
   *segment = (Segment){number, born, SEGMENT_ALIVE, lowest_free_slot(segments), 0};
   return unlock_with(segments, insert(segments, *segment));
 }
 
 int segments_adopt(Segments *segments, Segment segment) {
-  pthread_mutex_lock(&segments->mutex);
+  mutex_lock(&segments->mutex);
   return unlock_with(segments, insert(segments, segment));
 }
 
 void segments_trim_after(Segments *segments, uint64_t number) {
-  pthread_mutex_lock(&segments->mutex);
+  mutex_lock(&segments->mutex);
   SegmentList *list = stream_list(segments, number);
   while (list->count > 0 && list->items[list->count - 1].number > number) {
     remove_at(segments, list, list->count - 1);
   }
-  pthread_mutex_unlock(&segments->mutex);
+  mutex_unlock(&segments->mutex);
 }
 
 static size_t first_after(const SegmentList *known, const SegmentList *listed) {
@@ -216,7 +226,7 @@ static int make_room_for_set(Segments *segments, SegmentSet *set) {
 }
 
 int segments_install(Segments *segments, SegmentSet *set) {
-  pthread_mutex_lock(&segments->mutex);
+  mutex_lock(&segments->mutex);
   int status = make_room_for_set(segments, set);
   if (status != COPPICE_OK) return unlock_with(segments, status);
 
@@ -244,7 +254,7 @@ int segments_install(Segments *segments, SegmentSet *set) {
 void segments_reclaim(Segments *segments,
                       bool (*is_needed)(void *context, SegmentKind kind, const Segment *segment),
                       void *context) {
-  pthread_mutex_lock(&segments->mutex);
+  mutex_lock(&segments->mutex);
   for (int kind = 0; kind < SEGMENT_KINDS; kind++) {
     SegmentList *list = &segments->set.lists[kind];
     size_t kept = 0;
@@ -258,19 +268,19 @@ void segments_reclaim(Segments *segments,
     }
     list->count = kept;
   }
-  pthread_mutex_unlock(&segments->mutex);
+  mutex_unlock(&segments->mutex);
 }
 
 size_t segments_count_free_below(Segments *segments, uint32_t slot) {
-  pthread_mutex_lock(&segments->mutex);
+  mutex_lock(&segments->mutex);
   size_t count = 0;
   for (size_t i = segments->free_from; i < slot; i++) count += !is_taken(segments, i);
-  pthread_mutex_unlock(&segments->mutex);
+  mutex_unlock(&segments->mutex);
   return count;
 }
 
 int segments_reserve_slot(Segments *segments, uint32_t below, uint32_t *slot) {
-  pthread_mutex_lock(&segments->mutex);
+  lock_to_take_slot(segments);
   *slot = lowest_free_slot(segments);
   if (*slot >= below) return unlock_with(segments, COPPICE_NOT_FOUND);
   int status = make_room_for_slot(segments, *slot);
@@ -283,7 +293,7 @@ int segments_reserve_slot(Segments *segments, uint32_t below, uint32_t *slot) {
 }
 
 void segments_move(Segments *segments, uint64_t number, uint32_t slot, uint64_t died) {
-  pthread_mutex_lock(&segments->mutex);
+  mutex_lock(&segments->mutex);
   Segment *segment = segment_list_find(stream_list(segments, number), number);
   SegmentList *ghosts = &segments->set.lists[GHOSTS];
   for (size_t i = ghosts->count; segment && i-- > 0;) {
@@ -292,12 +302,13 @@ void segments_move(Segments *segments, uint64_t number, uint32_t slot, uint64_t 
     segment->slot = slot;
     break;
   }
-  pthread_mutex_unlock(&segments->mutex);
+  mutex_unlock(&segments->mutex);
 }
 
 int segments_with_last(Segments *segments, uint64_t ignored,
                        int (*action)(void *context, const Segment *last), void *context) {
-  pthread_mutex_lock(&segments->mutex);
+  mutex_lock(&segments->taking);
+  mutex_lock(&segments->mutex);
   const Segment *last = NULL;
   for (int kind = 0; kind < SEGMENT_KINDS; kind++) {
     const SegmentList *list = &segments->set.lists[kind];
@@ -307,5 +318,9 @@ int segments_with_last(Segments *segments, uint64_t ignored,
       if (!last || segment->slot > last->slot) last = segment;
     }
   }
-  return unlock_with(segments, action(context, last));
+  Segment copy = last ? *last : (Segment){0};
+  mutex_unlock(&segments->mutex);
+  int status = action(context, last ? &copy : NULL);
+  mutex_unlock(&segments->taking);
+  return status;
 }

@@ -7,9 +7,8 @@
 #ifndef COPPICE_LOG_SEGMENTS_H
 #define COPPICE_LOG_SEGMENTS_H
 
-#include <pthread.h>
-
 #include "util/buffer.h"
+#include "util/mutex.h"
 
 typedef enum SegmentKind { COMMIT_STREAM, SIDE_STREAM, GHOSTS, SEGMENT_KINDS } SegmentKind;
 
@@ -33,7 +32,8 @@ typedef struct SegmentSet {
 } SegmentSet;
 
 typedef struct Segments {
-  pthread_mutex_t mutex;
+  Mutex taking; /* held while the file is cut, so that no slot is taken; readers do without it */
+  Mutex mutex;  /* guards the rest; taken after `taking` */
   uint64_t first_side_number;
   SegmentSet set;
   Buffer slot_taken;

@@ -13,23 +13,6 @@ enum {
   MAX_CACHED_BYTES = 16 << 20 /* of ragged ends, before they are dropped from the cache */
 };
 
-static atomic_bool is_wanted;
-
-void os_set_direct_io(bool wanted) {
-  is_wanted = wanted;
-}
-
-OsFile *direct_file_of(OsFile *file) {
-  if (!atomic_load_explicit(&is_wanted, memory_order_relaxed) || file->is_direct) return NULL;
-  if (!file->direct && !atomic_exchange(&file->tried_direct, true))
-    file->direct = open_direct(file);
-  return file->direct;
-}
-
-bool os_is_direct(OsFile *file) {
-  return direct_file_of(file) != NULL;
-}
-
 static uint64_t round_down(uint64_t offset) {
   return offset / BLOCK_BYTES * BLOCK_BYTES;
 }
@@ -129,7 +112,7 @@ bool direct_read_together(OsFile *direct, OsRead *reads, size_t count,
     widened.wide[i] = widen(reads[i].offset, reads[i].size);
     widened.wide[i].data = bounce;
   }
-  if (has_memory) os_read_together(direct, widened.wide, count, wide_read_arrived, &widened);
+  if (has_memory) read_together(direct, widened.wide, count, wide_read_arrived, &widened);
   free(widened.wide);
   free(memory);
   return has_memory;

@@ -1,4 +1,13 @@
-/* What the files of this folder share. */
+/* What the files of this folder share. Calls among them point down this list:
+ *
+ *   transfer.c, names.c   the way of each transfer; the names of files
+ *   open.c, direct.c      opening and closing; transfers that bypass the kernel's cache
+ *   read_together.c       several reads at once, by read_ring.c or read_workers.c
+ *   mapped.c, pool.c      the mapping; threads
+ *   descriptors.c         the list of open files
+ *   process.c             starting threads, time and randomness
+ *   file.c                the calls on one descriptor
+ *   calls.c               the system's own */
 #ifndef COPPICE_OS_FILE_H
 #define COPPICE_OS_FILE_H
 
@@ -6,9 +15,10 @@
 #include <stdatomic.h>
 
 #include "os/calls.h"
+#include "os/pool.h"
+#include "util/mutex.h"
 
 typedef struct ReadRing ReadRing;
-typedef struct ReadWorkers ReadWorkers;
 
 struct OsFile {
   int descriptor;                  /* -1 in the child of a fork */
@@ -31,7 +41,6 @@ struct OsFile {
   atomic_bool cannot_ask_cache;
   atomic_bool ring_taken; /* guards `ring`, and stays set if the kernel gives none */
   ReadRing *ring;
-  _Atomic(ReadWorkers *) workers;
 
   const char *path; /* as it was given: the end of `full_path` */
   char full_path[];
@@ -56,12 +65,13 @@ static inline bool is_ragged_end(const OsFile *file, size_t got) {
 int examine(OsFile *file, struct stat *facts);
 int read_fully(OsFile *file, uint64_t offset, void *data, size_t size, size_t *got);
 int write_fully(OsFile *file, uint64_t offset, const void *data, size_t size);
+void read_together(OsFile *file, OsRead *reads, size_t count,
+                   bool (*arrived)(void *context, size_t index), void *context);
+const uint8_t *mapped_range(OsFile *file, uint64_t offset, size_t size, uint64_t allowed_bytes);
 void unmap_contents(OsFile *file);
 
 /* The same file again, with O_DIRECT; NULL if that cannot be had. */
 OsFile *open_direct(const OsFile *file);
-/* That one, or NULL while direct I/O is off. */
-OsFile *direct_file_of(OsFile *file);
 int direct_read(OsFile *direct, uint64_t offset, void *data, size_t size, size_t *got);
 int direct_write(OsFile *file, OsFile *direct, uint64_t offset, const uint8_t *data, size_t size);
 /* False, with nothing read, without memory. */
@@ -70,14 +80,22 @@ bool direct_read_together(OsFile *direct, OsRead *reads, size_t count,
 
 /* Reads that are issued together. A ring or the workers only get ahead of the caller: they add to
  * `got`, and the caller reads whatever is still missing, so that errors arise on its own thread. */
-enum { READ_GROUP_MAX = 32 };
+enum { READ_GROUP_MAX = 32, READ_HELPERS_MAX = 8 };
+
+typedef struct ReadHelpers {
+  int descriptor;
+  Mutex mutex; /* guards the group's bits */
+  pthread_cond_t read_finished;
+  size_t count;
+  Job jobs[READ_HELPERS_MAX];
+} ReadHelpers;
 
 typedef struct ReadGroup {
   OsRead *reads;
   size_t count;
-  uint32_t wanted;        /* a bit for each read that is yet to be issued */
-  uint32_t in_flight;     /* and for each that is issued and not finished */
-  struct ReadGroup *next; /* in the workers' queue */
+  uint32_t wanted;    /* a bit for each read that is yet to be issued */
+  uint32_t in_flight; /* and for each that is issued and not finished */
+  ReadHelpers helpers;
 } ReadGroup;
 
 typedef struct ReadMethod {
@@ -89,6 +107,5 @@ typedef struct ReadMethod {
 extern const ReadMethod read_by_ring, read_by_workers;
 
 void read_ring_free(ReadRing *ring, bool is_inherited);
-void read_workers_free(ReadWorkers *workers, bool disowned);
 
 #endif

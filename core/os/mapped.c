@@ -45,8 +45,8 @@ static bool is_in_file(OsFile *file, uint64_t end) {
   return end <= file_bytes;
 }
 
-const uint8_t *os_mapped(OsFile *file, uint64_t offset, size_t size, uint64_t allowed_bytes) {
-  if (offset + size >= MAPPED_BYTES || direct_file_of(file)) return NULL;
+const uint8_t *mapped_range(OsFile *file, uint64_t offset, size_t size, uint64_t allowed_bytes) {
+  if (offset + size >= MAPPED_BYTES) return NULL;
   const uint8_t *contents = contents_of(file);
   if (!contents || !visit_window(file, offset, allowed_bytes)) return NULL;
   return is_in_file(file, offset + size) ? contents + offset : NULL;

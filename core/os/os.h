@@ -1,5 +1,11 @@
-/* The core's only way to the operating system: files, locks, threads, time and randomness.
- * Tests replace the table of calls with a simulated disk. */
+/* The only way to the operating system: files, locks, threads, time and randomness. Tests replace
+ * the table of calls beneath it with a simulated machine.
+ *
+ * 1. No call raises a signal, prints, or waits for another process. The one exception is a read
+ *    through os_mapped, which the application has to allow.
+ * 2. A file's descriptor is never 0, 1 or 2, and outlives neither a fork nor an exec.
+ * 3. Every call may be made from any thread, and all but os_close beside any other on one file.
+ * 4. Only os_wall_time_ms follows the clock that people set. No wait does. */
 #ifndef COPPICE_OS_OS_H
 #define COPPICE_OS_OS_H
 

@@ -1,5 +1,5 @@
 /* Reads a group through io_uring. A file has one ring, made at its first use, and a thread that
- * finds it taken uses the workers. */
+ * finds it taken uses the pool. */
 #include "os/file.h"
 
 static atomic_bool is_allowed;

@@ -1,5 +1,6 @@
 /* Several reads at once. What the page cache holds is read in turn, at no extra cost. From the
- * first miss on, reads go to the disk together: through io_uring, or else on worker threads. */
+ * first miss on, reads go to the disk together: through io_uring where that is allowed, or else
+ * on the pool's threads. */
 #include "os/file.h"
 #include "util/bytes.h"
 #include "util/error.h"
@@ -32,8 +33,8 @@ static bool deliver(const Delivery *delivery, size_t index) {
   size_t rest = 0;
   read->status = COPPICE_OK;
   if (is_ragged_end(delivery->file, read->got)) return delivery->arrived(delivery->context, index);
-  read->status = os_read(delivery->file, read->offset + read->got, (char *)read->data + read->got,
-                         read->size - read->got, &rest);
+  read->status = read_fully(delivery->file, read->offset + read->got,
+                            (char *)read->data + read->got, read->size - read->got, &rest);
   read->got += rest;
   return delivery->arrived(delivery->context, index);
 }
@@ -60,10 +61,8 @@ static bool deliver_group(const Delivery *delivery, size_t first, size_t count) 
   return wants_more;
 }
 
-void os_read_together(OsFile *file, OsRead *reads, size_t count,
-                      bool (*arrived)(void *context, size_t index), void *context) {
-  OsFile *direct = direct_file_of(file);
-  if (direct && direct_read_together(direct, reads, count, arrived, context)) return;
+void read_together(OsFile *file, OsRead *reads, size_t count,
+                   bool (*arrived)(void *context, size_t index), void *context) {
   const Delivery delivery = {file, reads, arrived, context};
   for (size_t next = 0; next < count;) {
     size_t together = min_size(count - next, READ_GROUP_MAX);

@@ -12,6 +12,13 @@
 
 enum { MAX_REPORTED_GAPS = 20 };
 
+/* The file may have lost commits without a trace, and a follower may have seen them. The new
+ * numbers start so far above the old ones that its position cannot pass for a new one. */
+static uint64_t first_new_seq(const Salvage *salvage) {
+  enum { SKIPPED_SEQS = 1000 * 1000 * 1000 };
+  return salvage->timeline.highest_seq + SKIPPED_SEQS;
+}
+
 static int report(Salvage *salvage, const char *format, ...) __attribute__((format(printf, 2, 3)));
 
 static int report(Salvage *salvage, const char *format, ...) {
@@ -150,7 +157,7 @@ static int copy_table(Salvage *salvage, coppice_txn *to, TableCopy *copy) {
   coppice_table table = copy->found.table;
   TRY(copy_definition(salvage, to, copy));
   /* Deletions are not copied, so a reader of the old feed must be told to start over. */
-  if (table_has_feed(table)) TRY(copy_set_purged_seq(to, table, salvage->timeline.highest_seq + 1));
+  if (table_has_feed(table)) TRY(copy_set_purged_seq(to, table, first_new_seq(salvage)));
   TRY(copy_rows(salvage, to, copy));
   salvage->result->tables++;
   salvage->result->rows += copy->rows;
@@ -192,7 +199,7 @@ static int fill_store(void *context, coppice_txn *to) {
                "it was dropped, or have an older name"));
   }
   TRY(read_catalog(salvage, to, &catalog));
-  to->store->writer->now.seq = salvage->timeline.highest_seq + 1;
+  to->store->writer->now.seq = first_new_seq(salvage);
   uint64_t last_number = 0;
   for (size_t i = 0; i < finds->table_count; i++) {
     TableCopy copy = {.found = finds->tables[i]};

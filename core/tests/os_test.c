@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "os/calls.h"
+#include "os/pool.h"
 #include "tests/index_model_parts.h"
 
 enum { CREATE = OS_OPEN_WRITE | OS_OPEN_CREATE, READS = 80, READ_BYTES = 4096 };
@@ -184,7 +185,8 @@ static void test_reads_together(void **state) {
   for (int round = 0; round < 12; round++) {
     if (round % 2) os_drop_cache(file);
     if (round == 4) bent.read_cached = never_cached;
-    if (round == 8) bent.allows_ring = false;
+    os_allow_io_uring(round < 8);
+    pool_set_size((unsigned)round % 4);
     memset(arrivals, 0xff, sizeof arrivals);
     for (size_t i = 0; i < 2; i++) {
       arrivals[i].right = 0;
@@ -197,6 +199,7 @@ static void test_reads_together(void **state) {
     assert_int_equal(arrivals[0].right, READS);
     assert_int_equal(arrivals[1].right, 5);
   }
+  pool_end_idle_threads();
 }
 
 static void *report_mask(void *mask) {

@@ -9,10 +9,10 @@
  */
 #include "util/cache.h"
 
-#include <pthread.h>
 #include <stdatomic.h>
 
 #include "util/memory.h"
+#include "util/mutex.h"
 
 enum {
   SHARD_BITS = 4,
@@ -38,7 +38,7 @@ struct Block {
 };
 
 typedef struct Shard {
-  _Alignas(64) pthread_mutex_t mutex;
+  _Alignas(64) Mutex mutex;
   Block **buckets;
   size_t bucket_count; /* a power of two; 0 when the shard is empty */
   uint64_t hits, misses;
@@ -75,16 +75,16 @@ void block_release(Block *block) {
 }
 
 static void lock_all(void) {
-  for (size_t i = 0; i < SHARDS; i++) pthread_mutex_lock(&shards[i].mutex);
+  for (size_t i = 0; i < SHARDS; i++) mutex_lock(&shards[i].mutex);
 }
 
 static void unlock_all(void) {
-  for (size_t i = 0; i < SHARDS; i++) pthread_mutex_unlock(&shards[i].mutex);
+  for (size_t i = 0; i < SHARDS; i++) mutex_unlock(&shards[i].mutex);
 }
 
 /* Fork handlers that are registered first take their locks last, as invariant 4 needs. */
 __attribute__((constructor(101))) static void prepare_shards(void) {
-  for (size_t i = 0; i < SHARDS; i++) pthread_mutex_init(&shards[i].mutex, NULL);
+  for (size_t i = 0; i < SHARDS; i++) mutex_init(&shards[i].mutex);
   (void)pthread_atfork(lock_all, unlock_all, unlock_all);
 }
 
@@ -96,7 +96,7 @@ static uint64_t hash_of(uint64_t owner, uint64_t address) {
 
 static Shard *lock_shard(uint64_t hash) {
   Shard *shard = &shards[hash >> (64 - SHARD_BITS)];
-  pthread_mutex_lock(&shard->mutex);
+  mutex_lock(&shard->mutex);
   return shard;
 }
 
@@ -143,11 +143,12 @@ static void unlock_shard(Shard *shard) {
   size_t fitting = shard->bucket_count;
   while (fitting > shard->count * BUCKETS_PER_BLOCK_MAX) fitting /= 2;
   if (fitting < shard->bucket_count) resize_table(shard, fitting);
-  pthread_mutex_unlock(&shard->mutex);
+  mutex_unlock(&shard->mutex);
 }
 
 /* The block goes just behind the hand. It is paid for already. */
 static void insert(Shard *shard, Block *block) {
+  ASSERT_HELD(&shard->mutex);
   put_in_bucket(shard, block_retain(block));
   if (!shard->hand) shard->hand = block->previous = block;
   block->next = shard->hand;
@@ -159,6 +160,8 @@ static void insert(Shard *shard, Block *block) {
 }
 
 static void evict(Shard *shard, Block *block) {
+  ASSERT_HELD(&shard->mutex);
+  ASSERT(charged_bytes >= charge_for(block));
   Block **link = bucket_of(shard, hash_of(block->owner, block->address));
   while (*link != block) link = &(*link)->next_in_bucket;
   *link = block->next_in_bucket;
@@ -184,7 +187,7 @@ static void make_room(size_t room_bytes) {
   static atomic_size_t turn;
   for (size_t empty = 0; empty < SHARDS && charged_bytes + room_bytes > capacity_bytes;) {
     Shard *shard = &shards[turn++ % SHARDS];
-    pthread_mutex_lock(&shard->mutex);
+    mutex_lock(&shard->mutex);
     empty = evict_coldest(shard) ? 0 : empty + 1;
     unlock_shard(shard);
   }
@@ -229,7 +232,7 @@ Block *cache_find(uint64_t owner, uint64_t address) {
   } else {
     shard->misses++;
   }
-  pthread_mutex_unlock(&shard->mutex);
+  mutex_unlock(&shard->mutex);
   return block;
 }
 
@@ -275,7 +278,7 @@ void cache_forget(uint64_t owner, uint64_t address) {
 
 void cache_forget_owner(uint64_t owner) {
   for (Shard *shard = shards; shard < shards + SHARDS; shard++) {
-    pthread_mutex_lock(&shard->mutex);
+    mutex_lock(&shard->mutex);
     /* Newest first: a store that was open briefly has its blocks there. */
     Block *block = shard->hand ? shard->hand->previous : NULL;
     for (size_t left = shard->count; block && left && shard->owned[owner % OWNER_CLASSES]; left--) {
@@ -295,10 +298,10 @@ void cache_set_capacity(size_t bytes) {
 CacheStats cache_stats(void) {
   CacheStats stats = {.bytes = charged_bytes};
   for (Shard *shard = shards; shard < shards + SHARDS; shard++) {
-    pthread_mutex_lock(&shard->mutex);
+    mutex_lock(&shard->mutex);
     stats.hits += shard->hits;
     stats.misses += shard->misses;
-    pthread_mutex_unlock(&shard->mutex);
+    mutex_unlock(&shard->mutex);
   }
   return stats;
 }

@@ -1,5 +1,8 @@
-/* The block cache: one per process, shared by all stores, safe from any thread. Addresses are
- * never reused, so an entry is never out of date. Index blocks outlast data blocks. */
+/* The block cache: one per process, shared by all stores, safe from any thread.
+ *
+ * 1. An entry is never out of date: a store that gives up addresses forgets their blocks first.
+ * 2. The blocks in it, with their overhead, never exceed its capacity.
+ * 3. Index blocks outlast data blocks. */
 #ifndef COPPICE_UTIL_CACHE_H
 #define COPPICE_UTIL_CACHE_H
 

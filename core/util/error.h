@@ -1,5 +1,8 @@
 /* Failures: a status that is returned, and a message kept per thread. Three idioms: TRY returns,
- * `goto` cleans up, first_error keeps the earlier of two. */
+ * `goto` cleans up, first_error keeps the earlier of two.
+ *
+ * Whoever first returns a failure sets its message, and nothing on the way up replaces that except
+ * to add to it. Setting a message cannot fail: without memory for it, the message is empty. */
 #ifndef COPPICE_UTIL_ERROR_H
 #define COPPICE_UTIL_ERROR_H
 
