@@ -145,14 +145,20 @@ int appender_add(Appender *appender, Slice bytes) {
   return COPPICE_OK;
 }
 
+static int take_slot(void *slot, const Segment *last) {
+  *(uint32_t *)slot = last ? last->slot : 0;
+  return COPPICE_OK;
+}
+
 void appender_prepare_space(Appender *appender) {
   Log *log = appender->log;
   uint64_t end = log_slot_offset(log, (uint64_t)appender->slot + 1);
   ASSERT(appender->written == appender->position);
   if (appender->prepared_until == end) return;
   appender->prepared_until = end;
-  uint64_t file_bytes = 0;
-  if (os_size(log->file, &file_bytes) != COPPICE_OK || file_bytes >= end) return;
+  uint32_t last_slot = 0;
+  (void)segments_with_last(&log->segments, 0, take_slot, &last_slot);
+  if (appender->slot < last_slot) return;
   (void)write_zeros(log, appender->image_offset + appender->image.size, end);
 }
 

@@ -33,8 +33,8 @@ int appender_add(Appender *appender, Slice bytes);
 /* Writes the buffer to the file. A failure keeps the buffer. */
 int appender_drain(Appender *appender);
 
-/* Fills the rest of the segment with zeros if the file ends here: flushing blocks that exist is
- * several times faster than flushing a file that grows. Only a hint; drain first. */
+/* Fills the rest of the segment with zeros if it is the file's last: flushing blocks that have been
+ * written before is several times faster. Only a hint; drain first. */
 void appender_prepare_space(Appender *appender);
 
 /* Gives back the memory of a buffer that holds no record. */

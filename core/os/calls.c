@@ -7,6 +7,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/mman.h>
+#include <sys/resource.h>
+#include <sys/statvfs.h>
 #include <sys/uio.h>
 #include <unistd.h>
 
@@ -113,6 +115,28 @@ static void start_writeback(int descriptor, off_t offset, off_t size) {
 #endif
 }
 
+/* Not posix_fallocate, which may fall back on writing zeros while another thread writes there. */
+static int allocate(int descriptor, off_t offset, off_t size) {
+#ifdef HAVE_FALLOCATE
+  return fallocate(descriptor, 0, offset, size);
+#else
+  (void)descriptor, (void)offset, (void)size;
+  errno = EOPNOTSUPP;
+  return -1;
+#endif
+}
+
+static int measure_room(int descriptor, uint64_t *free_bytes, uint64_t *largest_bytes) {
+  struct statvfs disk;
+  struct rlimit limit;
+  if (fstatvfs(descriptor, &disk) < 0 || getrlimit(RLIMIT_FSIZE, &limit) < 0) return -1;
+  uint64_t blocks = geteuid() == 0 ? disk.f_bfree : disk.f_bavail;
+  /* A file system that keeps no count reports no blocks at all. */
+  *free_bytes = disk.f_blocks ? blocks * disk.f_frsize : UINT64_MAX;
+  *largest_bytes = limit.rlim_cur == RLIM_INFINITY ? UINT64_MAX : limit.rlim_cur;
+  return 0;
+}
+
 static void drop_cache(int descriptor) {
   (void)posix_fadvise(descriptor, 0, 0, POSIX_FADV_DONTNEED);
 }
@@ -199,6 +223,8 @@ const OsCalls os_system_calls = {
     .flush_file_system = syncfs,
 #endif
     .truncate = ftruncate,
+    .allocate = allocate,
+    .measure_room = measure_room,
     .start_writeback = start_writeback,
     .drop_cache = drop_cache,
     .map = map,

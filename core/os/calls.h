@@ -33,6 +33,10 @@ typedef struct OsCalls {
   int (*flush_folder)(const char *folder);
   int (*flush_file_system)(int descriptor); /* NULL if there is no such call */
   int (*truncate)(int descriptor, off_t size);
+  /* Gives a range its blocks, and extends the file to it. It changes no byte that the file has. */
+  int (*allocate)(int descriptor, off_t offset, off_t size);
+  /* The bytes that are free on the file's disk, and the largest size that the file may have. */
+  int (*measure_room)(int descriptor, uint64_t *free_bytes, uint64_t *largest_bytes);
   void (*start_writeback)(int descriptor, off_t offset, off_t size);
   void (*drop_cache)(int descriptor);
 

@@ -47,15 +47,16 @@ __attribute__((constructor(102))) static void watch_for_forks(void) {
 }
 
 /* Without this, each look at a file that SQLite has open would park one more descriptor. */
-static int take_parked(const char *path, bool must_write) {
+static int take_parked(const char *path, bool *is_writable) {
   struct stat facts;
   if (!parked_files || !path || os_calls->stat_path(path, &facts) < 0) return -1;
   for (OsFile *file = parked_files; file; file = file->next) {
     if (file->identity.device != facts.st_dev || file->identity.inode != facts.st_ino ||
-        (must_write && !file->is_writable)) {
+        (*is_writable && !file->is_writable)) {
       continue;
     }
     int descriptor = file->descriptor;
+    *is_writable = file->is_writable;
     take_off_list(file);
     free(file);
     return descriptor;
@@ -66,7 +67,7 @@ static int take_parked(const char *path, bool must_write) {
 void descriptor_open(OsFile *file, const char *path, int (*open)(const void *context),
                      const void *context) {
   lock_lists();
-  file->descriptor = take_parked(path, file->is_writable);
+  file->descriptor = take_parked(path, &file->is_writable);
   if (file->descriptor < 0) file->descriptor = open(context);
   int error = errno;
   if (file->descriptor >= 0) add_to(&open_files, file);

@@ -96,6 +96,23 @@ int os_truncate(OsFile *file, uint64_t size) {
   return check(file, result, "resize");
 }
 
+int os_room(OsFile *file, OsRoom *room) {
+  uint64_t largest = 0;
+  int result;
+  TRY(os_size(file, &room->file_bytes));
+  RETRY_INTERRUPTED(result, os_calls->measure_room(file->descriptor, &room->disk_bytes, &largest));
+  TRY(check(file, result, "measure the room for"));
+  uint64_t allowed = largest > room->file_bytes ? largest - room->file_bytes : 0;
+  room->growth_bytes = allowed < room->disk_bytes ? allowed : room->disk_bytes;
+  return COPPICE_OK;
+}
+
+int os_allocate(OsFile *file, uint64_t offset, uint64_t size) {
+  int result;
+  RETRY_INTERRUPTED(result, os_calls->allocate(file->descriptor, (off_t)offset, (off_t)size));
+  return check(file, result, "extend");
+}
+
 void os_start_writeback(OsFile *file, uint64_t offset, uint64_t size) {
   if (!file->is_anonymous) os_calls->start_writeback(file->descriptor, (off_t)offset, (off_t)size);
 }

@@ -1,5 +1,6 @@
 /* What the files of this folder share. Calls among them point down this list:
  *
+ *   paths.c               whole files by their paths, for the extension
  *   transfer.c, names.c   the way of each transfer; the names of files
  *   open.c, direct.c      opening and closing; transfers that bypass the kernel's cache
  *   read_together.c       several reads at once, by read_ring.c or read_workers.c

@@ -71,6 +71,17 @@ int os_flush_folder(OsFile *file);
 int os_size(OsFile *file, uint64_t *size);
 int os_truncate(OsFile *file, uint64_t size);
 
+typedef struct OsRoom {
+  uint64_t file_bytes;
+  uint64_t disk_bytes;   /* that are free, for this file and for others */
+  uint64_t growth_bytes; /* that this file can gain: no more than that, nor than its limit allows */
+} OsRoom;
+
+int os_room(OsFile *file, OsRoom *room);
+/* Extends the file over a range, so that writing there needs no more of the disk. Not every file
+ * system can. */
+int os_allocate(OsFile *file, uint64_t offset, uint64_t size);
+
 /* These bytes in a mapping of the file, or NULL if they are to be read. No store may cut these
  * bytes off the file meanwhile, and a read error of the disk raises SIGBUS: so only where the
  * application allows it. About `allowed_bytes` of the file are ever given out this way. */

@@ -2,6 +2,7 @@
 #include <errno.h>
 #include <signal.h>
 #include <stdatomic.h>
+#include <sys/resource.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -245,6 +246,26 @@ static void test_threads_time_and_randomness(void **state) {
   assert_int_not_equal(numbers[99], numbers[98]);
 }
 
+static void test_room_ends_at_the_limit_on_size(void **state) {
+  (void)state;
+  struct rlimit before;
+  OsRoom room;
+  char kept = 0;
+  size_t got = 0;
+  assert_ok(os_write(file, 0, "x", 1));
+  if (os_allocate(file, 0, 40000) != COPPICE_OK) skip();
+  assert_int_equal(getrlimit(RLIMIT_FSIZE, &before), 0);
+  assert_int_equal(setrlimit(RLIMIT_FSIZE, &(struct rlimit){100000, before.rlim_max}), 0);
+  int status = os_room(file, &room);
+  assert_int_equal(setrlimit(RLIMIT_FSIZE, &before), 0);
+  assert_ok(status);
+  assert_int_equal(room.file_bytes, 40000);
+  assert_int_equal(room.growth_bytes, 60000);
+  assert_true(room.disk_bytes > room.growth_bytes);
+  assert_ok(os_read(file, 0, &kept, 1, &got));
+  assert_int_equal(kept, 'x');
+}
+
 #define os_test(test) cmocka_unit_test_setup_teardown(test, set_up, tear_down)
 
 int main(void) {
@@ -255,6 +276,7 @@ int main(void) {
                                      os_test(test_locks_belong_to_the_file),
                                      os_test(test_a_child_keeps_no_lock_alive),
                                      os_test(test_reads_together),
+                                     os_test(test_room_ends_at_the_limit_on_size),
                                      os_test(test_maps_what_is_read_again_within_the_allowance),
                                      os_test(test_threads_time_and_randomness)};
   char folder[] = "/tmp/coppice-os-XXXXXX";

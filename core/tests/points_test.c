@@ -157,7 +157,7 @@ static void a_position_of_an_earlier_table_is_refused(void **state) {
     uint64_t position = write_at(1, 10);
     coppice_txn *txn = begin_write(db);
     coppice_table earlier = table;
-    assert_ok(coppice_create_table(txn, "next", (coppice_bytes){0}, NULL, &table));
+    assert_ok(coppice_create_table(txn, is_renamed ? "u" : "v", (coppice_bytes){0}, NULL, &table));
     assert_int_equal(feed_from(txn, position), COPPICE_NOT_FOUND);
     assert_ok(is_renamed ? coppice_describe_table(txn, earlier, "old", (coppice_bytes){0})
                          : coppice_drop_table(txn, earlier));

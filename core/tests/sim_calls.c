@@ -240,6 +240,25 @@ static int truncate_file(int descriptor, off_t size) {
   return leave(0, 0);
 }
 
+static int allocate_range(int descriptor, off_t offset, off_t size) {
+  int error = enter(SIM_WRITE);
+  SimFile *file = file_of(descriptor);
+  size_t end = (size_t)(offset + size);
+  if (!opened_with(descriptor, O_RDWR)) error = EBADF;
+  if (!error && end > largest_size(file)) error = ENOSPC;
+  if (error || end <= file->visible.size) return leave(error, 0);
+  sim_file_resize(file, end);
+  announce_change();
+  return leave(0, 0);
+}
+
+/* A disk that fills gives no warning. */
+static int measure_room(int descriptor, uint64_t *free_bytes, uint64_t *largest_bytes) {
+  (void)descriptor;
+  *free_bytes = *largest_bytes = UINT64_MAX;
+  return leave(enter(SIM_OTHER), 0);
+}
+
 static int flush_file(int descriptor) {
   int error = enter(SIM_FLUSH);
   announce_change();
@@ -374,6 +393,8 @@ static const OsCalls simulated_calls = {
     .flush = flush_file,
     .flush_folder = flush_folder,
     .truncate = truncate_file,
+    .allocate = allocate_range,
+    .measure_room = measure_room,
     .start_writeback = start_writeback,
     .drop_cache = drop_cache,
     .map = map_file,
