@@ -66,7 +66,7 @@ AC_ARG_ENABLE([assertions],
 AS_IF([test "$enable_assertions" = yes],
   [AC_DEFINE([COPPICE_ASSERTIONS], [1], [Define to 1 to abort when an invariant is broken.])])
 
-AC_CHECK_FUNCS([fallocate preadv2 renameat2 sync_file_range syncfs])
+AC_CHECK_FUNCS([fallocate preadv2 renameat2 statx sync_file_range syncfs])
 AC_CHECK_DECLS([O_DIRECT], [], [], [[#include <fcntl.h>]])
 AC_CHECK_DECL([F_OFD_SETLK], [],
   [AC_MSG_ERROR([Coppice needs locks on open file descriptions (F_OFD_SETLK)])],

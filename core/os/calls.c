@@ -70,6 +70,18 @@ static void copy_permissions(int descriptor, const struct stat *model) {
   (void)fchmod(descriptor, mode);
 }
 
+static int64_t birth_time_ns(const char *path) {
+#ifdef HAVE_STATX
+  struct statx found;
+  if (statx(AT_FDCWD, path, 0, STATX_BTIME, &found) == 0 && found.stx_mask & STATX_BTIME) {
+    return found.stx_btime.tv_sec * 1000000000 + found.stx_btime.tv_nsec;
+  }
+#else
+  (void)path;
+#endif
+  return 0;
+}
+
 static int rename_new(const char *path, const char *new_path) {
 #ifdef HAVE_RENAMEAT2
   if (renameat2(AT_FDCWD, path, AT_FDCWD, new_path, RENAME_NOREPLACE) == 0) return 0;
@@ -210,6 +222,7 @@ const OsCalls os_system_calls = {
     .stat = fstat,
     .stat_path = stat,
     .stat_link = lstat,
+    .birth_time_ns = birth_time_ns,
     .copy_permissions = copy_permissions,
     .unlink = unlink,
     .rename_new = rename_new,

@@ -19,6 +19,7 @@ typedef struct OsCalls {
   int (*stat)(int descriptor, struct stat *facts);
   int (*stat_path)(const char *path, struct stat *facts);
   int (*stat_link)(const char *path, struct stat *facts); /* lstat */
+  int64_t (*birth_time_ns)(const char *path); /* 0 if unknown; NULL if it never is known */
   /* Gives the file the mode and owner of `model`, as far as the process may. */
   void (*copy_permissions)(int descriptor, const struct stat *model);
   int (*unlink)(const char *path);

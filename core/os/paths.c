@@ -100,8 +100,5 @@ int os_path_move(const char *path, const char *new_path) {
 }
 
 int64_t os_birth_time_ns(const char *path) {
-  struct statx found;
-  if (statx(AT_FDCWD, path, 0, STATX_BTIME, &found) < 0 || !(found.stx_mask & STATX_BTIME))
-    return 0;
-  return found.stx_btime.tv_sec * 1000000000 + found.stx_btime.tv_nsec;
+  return os_calls->birth_time_ns ? os_calls->birth_time_ns(path) : 0;
 }
