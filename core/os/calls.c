@@ -70,6 +70,20 @@ static void copy_permissions(int descriptor, const struct stat *model) {
   (void)fchmod(descriptor, mode);
 }
 
+/* Once a file's times have been asked for, Linux gives its next write a finer time, which costs
+ * that write a journal entry. */
+static int stat_briefly(const char *path, struct stat *facts) {
+#ifdef HAVE_STATX
+  const unsigned wanted = STATX_INO | STATX_SIZE;
+  struct statx found;
+  if (statx(AT_FDCWD, path, 0, wanted, &found) == 0 && (found.stx_mask & wanted) == wanted) {
+    *facts = (struct stat){.st_ino = found.stx_ino, .st_size = (off_t)found.stx_size};
+    return 0;
+  }
+#endif
+  return stat(path, facts);
+}
+
 static int64_t birth_time_ns(const char *path) {
 #ifdef HAVE_STATX
   struct statx found;
@@ -221,6 +235,7 @@ const OsCalls os_system_calls = {
     .close = close_descriptor,
     .stat = fstat,
     .stat_path = stat,
+    .stat_briefly = stat_briefly,
     .stat_link = lstat,
     .birth_time_ns = birth_time_ns,
     .copy_permissions = copy_permissions,

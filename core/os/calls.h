@@ -18,6 +18,8 @@ typedef struct OsCalls {
   void (*close)(int descriptor);
   int (*stat)(int descriptor, struct stat *facts);
   int (*stat_path)(const char *path, struct stat *facts);
+  /* As stat_path, but only st_ino and st_size need be set. */
+  int (*stat_briefly)(const char *path, struct stat *facts);
   int (*stat_link)(const char *path, struct stat *facts); /* lstat */
   int64_t (*birth_time_ns)(const char *path); /* 0 if unknown; NULL if it never is known */
   /* Gives the file the mode and owner of `model`, as far as the process may. */

@@ -62,7 +62,7 @@ int os_publish(const char *path, const char *new_path) {
 int os_find_name(OsFile *file, NameState *state, uint64_t *size) {
   struct stat facts;
   /* Like SQLite, we go by the inode alone: a layered file system may report either device. */
-  bool is_taken = !file->is_anonymous && os_calls->stat_path(file->full_path, &facts) == 0;
+  bool is_taken = !file->is_anonymous && os_calls->stat_briefly(file->full_path, &facts) == 0;
   *state = NAME_KEPT;
   if (!is_taken || facts.st_ino != file->identity.inode) {
     TRY(examine(file, &facts));

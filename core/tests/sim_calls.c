@@ -383,6 +383,7 @@ static const OsCalls simulated_calls = {
     .close = close_file,
     .stat = stat_file,
     .stat_path = stat_path,
+    .stat_briefly = stat_path,
     .stat_link = stat_path,
     .copy_permissions = copy_permissions,
     .unlink = unlink_file,
