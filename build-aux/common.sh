@@ -43,6 +43,10 @@ build() {
   VERBOSE=1 make --no-print-directory -j"$jobs" -C "$@"
 }
 
+new_seed() {
+  echo $((RANDOM * 32768 + RANDOM + 1))
+}
+
 # Makes a folder, named in $scratch, that is removed when the script ends.
 make_scratch() {
   scratch=$(mktemp -d)

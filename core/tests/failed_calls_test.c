@@ -33,6 +33,10 @@ static void test_writers_do_the_work_of_threads_that_fail_to_start(void **state)
 static void test_failures_beside_background_work(void **state) {
   (void)state;
   assert_true(fail_plans(SIM_WRITE, FAULT_FOR_GOOD, 2) > 0);
+  assert_true(fail_plans(SIM_WRITE, FAULT_FULL_DISK, 1) > 0);
+  for (SimCall call = SIM_ALLOCATE; call <= SIM_FLUSH; call++) {
+    assert_true(fail_plans(call, FAULT_ONCE, 1) > 0);
+  }
 }
 
 static void test_every_call(void **state) {

@@ -56,7 +56,7 @@ static void test_during_background_work(void **state) {
     Plan brief = threaded_plan(number, 60, 20);
     Plan lengthy = threaded_plan(number, TRIAL_KEYS_MAX, 40);
     brief.large_percent = 30;
-    states += trial_crashes(&brief, 2) + trial_crashes(&lengthy, 80);
+    states += trial_crashes(&brief, 5) + trial_crashes(&lengthy, 160);
   }
   size_t in_background = trial_background_crashes() - before;
   print_message("%zu crash states, %zu at a background thread's call\n", states, in_background);

@@ -63,15 +63,15 @@ static void pass_time_to_next_deadline(void) {
 }
 
 static Thread *choose_next(void) {
-  for (;; pass_time_to_next_deadline()) {
-    Thread *chosen = NULL;
-    for (size_t i = 0, seen = 0; i < all.count; i++) {
-      if (can_run(all.threads[i]) && draw_below(&all.random, ++seen) == 0) chosen = all.threads[i];
+  size_t chosen = 0;
+  for (size_t seen = 0; seen == 0;) {
+    for (size_t i = 0; i < all.count; i++) {
+      if (can_run(all.threads[i]) && draw_below(&all.random, ++seen) == 0) chosen = i;
     }
-    if (!chosen) continue;
-    all.chances_left = draw_below(&all.random, 2 * all.mean_turns[chosen != &all.tester]);
-    return chosen;
+    if (seen == 0) pass_time_to_next_deadline();
   }
+  all.chances_left = draw_below(&all.random, 2 * all.mean_turns[chosen > 0]);
+  return all.threads[chosen];
 }
 
 static void await_turn(void) {

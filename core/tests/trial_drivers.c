@@ -45,7 +45,9 @@ static void at_change(void *context) {
   Crashes *crashes = context;
   crashes->changes++;
   const Plan *plan = crashes->trial->plan;
-  if (draw_below(&crashes->random, crashes->one_in) != 0) return;
+  /* Background threads make few of the changes, and the hardest. */
+  unsigned one_in = sim_is_in_background() ? crashes->one_in / 6 + 1 : crashes->one_in;
+  if (draw_below(&crashes->random, one_in) != 0) return;
   if (plan->can_crash && !plan->can_crash()) return;
   add_crash(crashes);
   if (crashes->thins_out) crashes->one_in *= 4;

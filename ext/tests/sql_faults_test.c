@@ -1,6 +1,7 @@
 /* Power cuts and failing calls through SQL, with the host database on the simulated disk too.
- * COPPICE_ROUNDS repeats the cuts with more seeds, and fails more of the calls. The
- * argument `every` fails every call of a short workload; any other picks tests by a pattern. */
+ * COPPICE_ROUNDS repeats the cuts with more seeds, and fails more of the calls. The argument
+ * `every` fails every call of a short workload, `crashes` fails none, and any other is a pattern of
+ * names. */
 #include <sqlite3.h>
 
 #include "tests/sim_vfs.h"
@@ -117,7 +118,7 @@ static size_t crash(const Mode *mode, size_t first, size_t count) {
     Plan lengthy = plan_for(mode, number, is_usual(mode) ? 150 : 60, is_usual(mode) ? 40 : 25);
     /* Small commits, so that the store has no reason of its own to flush between two requests. */
     if (lengthy.flushes_on_request) lengthy.large_percent = 0;
-    lengthy.threads = lengthy.seed / 1000 % 2 == number % 2;
+    lengthy.threads = (test_setting("COPPICE_SEED", 1) + number) % 2;
     states += trial_crashes(&brief, is_usual(mode) ? 1 : 3);
     states += trial_crashes(&lengthy, lengthy.flushes_on_request ? 8 : 60);
   }
@@ -141,13 +142,15 @@ static bool survives_failed_calls(const Mode *mode) {
   return !mode->plan.never_rolls_back && !mode->plan.can_crash;
 }
 
+static bool only_crashes;
+
 static void test_mode(void **state) {
   const Mode *mode = *state;
   size_t rounds = test_setting("COPPICE_ROUNDS", 1);
   sqlite3_randomness(0, NULL);
   size_t engine = (test_setting("COPPICE_SEED", 1) + (size_t)(mode - modes)) % TRIAL_ENGINES;
   assert_true(crash(mode, engine, is_usual(mode) ? TRIAL_ENGINES * rounds : rounds) > 2);
-  if (!survives_failed_calls(mode)) return;
+  if (only_crashes || !survives_failed_calls(mode)) return;
   assert_true(fail_calls(mode, is_usual(mode) ? 3 * rounds : rounds) > (is_usual(mode) ? 10 : 2));
 }
 
@@ -175,7 +178,9 @@ int main(int argc, char **argv) {
   if (sim_vfs_install() != SQLITE_OK) return 1;
   const struct CMUnitTest every[] = {cmocka_unit_test(test_every_call)};
   if (argc > 1 && strcmp(argv[1], "every") == 0) return cmocka_run_group_tests(every, NULL, NULL);
-  if (argc > 1) cmocka_set_test_filter(argv[1]);
+  only_crashes = argc > 1 && strcmp(argv[1], "crashes") == 0;
+  if (only_crashes) cmocka_set_skip_filter("*_fail");
+  if (argc > 1 && !only_crashes) cmocka_set_test_filter(argv[1]);
   struct CMUnitTest tests[MODES + 1] = {[MODES] = cmocka_unit_test(test_first_commits_fail)};
   for (size_t i = 0; i < MODES; i++) {
     tests[i] = (struct CMUnitTest){modes[i].name, test_mode, NULL, NULL, &modes[i]};
