@@ -32,7 +32,13 @@ include docs/local.am
 include examples/local.am
 include core/local.am
 include core/log/local.am
-include core/store/local.am
+include core/api/local.am
+include core/txn/local.am
+include core/upkeep/local.am
+include core/read/local.am
+include core/state/local.am
+include core/locks/local.am
+include core/settings/local.am
 include core/salvage/local.am
 include core/btree/local.am
 include core/feed/local.am

@@ -30,16 +30,16 @@ without() {
   cp original "$file"
 }
 
-without "a commit's flush" power_cut core/store/commit.c \
-  's/return log_flush(&store->log);/return COPPICE_OK;/'
-without "a checkpoint's flush" power_cut core/store/publish.c \
-  's/return log_flush(&store->log);/return COPPICE_OK;/'
+without "a commit's flush" power_cut core/txn/commit.c \
+  's/return state_flush(writer->state);/return COPPICE_OK;/'
+without "a checkpoint's flush" power_cut core/upkeep/publish.c \
+  's/return state_flush(upkeep->state);/return COPPICE_OK;/'
 without "the flush of a new file's folder" power_cut core/log/header.c \
   's/return os_flush_folder(header->file);/return COPPICE_OK;/'
-without "the commit's checksum" power_cut core/store/tail.c \
+without "the commit's checksum" power_cut core/state/tail.c \
   '/if (commit_record_tag(.*) != record.commit.tag)/d'
-without "the reader's pin" power_cut core/store/space.c 's/return is_read;/return false;/'
+without "the reader's pin" power_cut core/upkeep/reclaim.c 's/return is_read;/return false;/'
 without "the flush of a killed writer's anchor" power_cut core/log/log.c '/if (!is_doubled)/d'
-without "the rewrite after a failed flush" failed_calls core/store/store.c '/(void)log_rewrite(/d'
-without "the mark of a clean close" damage core/store/follow.c '/if (notice.durable > end)/d'
+without "the rewrite after a failed flush" failed_calls core/state/flush.c '/(void)log_rewrite(/d'
+without "the mark of a clean close" damage core/state/follow.c '/if (notice.durable > end)/d'
 exit "$missed"

@@ -99,11 +99,7 @@ int log_flush(Log *log) {
   }
   log->flushes++;
   mutex_unlock(&log->flush_mutex);
-  if (status == COPPICE_OK || had_failed || !log->after_failed_flush) return status;
-  SavedError saved;
-  error_save(&saved, status);
-  log->after_failed_flush(log);
-  return error_restore(&saved);
+  return status;
 }
 
 int log_rewrite(Log *log, uint64_t start, uint64_t end) {

@@ -33,7 +33,6 @@ typedef struct Log {
   _Atomic uint64_t durable_anchor; /* the newest checkpoint whose anchor we saw flushed */
   Mutex flush_mutex;               /* held across a flush */
   atomic_bool flush_failed;        /* what the file holds is unknown until it is read anew */
-  void (*after_failed_flush)(struct Log *log); /* or NULL; called with no lock of the log's */
   _Atomic uint64_t bytes_read, bytes_written, flushes;
 } Log;
 

@@ -2,7 +2,8 @@
  * and size), then the sized meta and the body of an inline row. */
 #include "salvage/finds.h"
 
-#include "store/store.h"
+#include "state/table.h"
+#include "util/public_bytes.h"
 
 int finds_open(Finds *finds) {
   TRY(coppice_open(NULL, NULL, &finds->db));

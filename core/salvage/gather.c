@@ -17,7 +17,7 @@ static bool is_over_limits(const IndexRow *row) {
 }
 
 int salvage_read_row(Salvage *salvage, coppice_table table, IndexRow *row) {
-  Log *log = &salvage->source->log;
+  Log *log = state_log(salvage->source);
   DocumentReader *reader = &salvage->document;
   if (!row->document.address) return is_over_limits(row) ? COPPICE_CORRUPT : COPPICE_OK;
   TRY(document_reader_load(reader, &salvage->reader, row->document, DOCUMENT_SCAN));
@@ -36,7 +36,7 @@ int salvage_read_row(Salvage *salvage, coppice_table table, IndexRow *row) {
 
 static int open_index(Gathering *gathering, const TableState *state, Index *index) {
   Salvage *salvage = gathering->salvage;
-  return store_index(salvage->source, state->table, state, &salvage->reader, index);
+  return state_index(salvage->source, state->table, state, &salvage->reader, index);
 }
 
 /* ---- The base's indexes ---- */
@@ -238,7 +238,7 @@ static int gather_all(Gathering *gathering) {
 }
 
 int salvage_gather(Salvage *salvage) {
-  Gathering gathering = {.salvage = salvage, .log = &salvage->source->log};
+  Gathering gathering = {.salvage = salvage, .log = state_log(salvage->source)};
   int status = gather_all(&gathering);
   feed_cursor_free(gathering.feed);
   block_release(gathering.holder.block);

@@ -3,7 +3,7 @@
  * record passes its check at one address only. */
 #include "salvage/map.h"
 
-#include "store/checkpoint.h"
+#include "state/checkpoint.h"
 
 typedef struct Map {
   Log *log;

@@ -5,10 +5,9 @@
 #include <stdarg.h>
 #include <stdio.h>
 
+#include "api/copy.h"
+#include "read/catalog.h"
 #include "salvage/map.h"
-#include "store/catalog.h"
-#include "store/copy.h"
-#include "store/writer.h"
 
 enum { MAX_REPORTED_GAPS = 20 };
 
@@ -35,7 +34,7 @@ static int report(Salvage *salvage, const char *format, ...) {
 /* ---- The log ---- */
 
 static int report_gap(Salvage *salvage, uint64_t first, uint64_t end) {
-  Log *log = &salvage->source->log;
+  Log *log = state_log(salvage->source);
   Segment segment;
   char place[48] = "are not in the file";
   if (segments_find(&log->segments, log_segment_of(log, first), &segment)) {
@@ -78,11 +77,10 @@ static int report_on_log(Salvage *salvage) {
 
 static int read_source(Salvage *salvage) {
   const coppice_salvage_options *options = salvage->options;
-  Log *log = &salvage->source->log;
+  Log *log = state_log(salvage->source);
   Anchor anchor;
   Token token;
-  bool has_token =
-      options->token && token_decode(salvage->source, options->token, &token) == COPPICE_OK;
+  bool has_token = options->token && token_decode(log, options->token, &token) == COPPICE_OK;
   TRY(header_read_anchor(&log->header, &anchor));
   TRY(map_segments(log, anchor));
   TRY(timeline_read(&salvage->timeline, log, anchor, has_token ? &token : NULL, options->progress));
@@ -99,7 +97,7 @@ typedef struct TableCopy {
   uint64_t rows, uncertain_rows;
 } TableCopy;
 
-static int copy_rows(Salvage *salvage, coppice_txn *to, TableCopy *copy) {
+static int copy_rows(Salvage *salvage, Txn *to, TableCopy *copy) {
   coppice_table table = copy->found.table;
   Find find;
   int status = finds_first(&salvage->finds, &copy->found, &find);
@@ -108,7 +106,8 @@ static int copy_rows(Salvage *salvage, coppice_txn *to, TableCopy *copy) {
     if (row->deleted) continue;
     TRY(check_progress(salvage->options->progress));
     TRY(salvage_read_row(salvage, table, &find.row));
-    TRY(coppice_set(to, table, bytes_from(row->key), bytes_from(row->meta), bytes_from(row->body)));
+    Document document = {.table = table, .key = row->key, .meta = row->meta};
+    TRY(txn_write_row(to, &document, row->body));
     copy->rows++;
     copy->uncertain_rows += find.standing == STANDING_UNCERTAIN;
   }
@@ -133,7 +132,7 @@ static int report_on_table(Salvage *salvage, const TableCopy *copy) {
 }
 
 /* Enters the table in the new catalog. NOT_FOUND if it was dropped. */
-static int copy_definition(Salvage *salvage, coppice_txn *to, TableCopy *copy) {
+static int copy_definition(Salvage *salvage, Txn *to, TableCopy *copy) {
   coppice_table table = copy->found.table;
   uint8_t key[CATALOG_TABLE_KEY_BYTES];
   FoundTable *catalog = NULL;
@@ -143,21 +142,21 @@ static int copy_definition(Salvage *salvage, coppice_txn *to, TableCopy *copy) {
   if (status == COPPICE_NOT_FOUND) {
     (void)snprintf(copy->name, sizeof copy->name, "lost_%" PRIu64, table_number(table));
     TRY(report(salvage, "table %s: its name and definition are lost", copy->name));
-    return catalog_put_table(to, table, copy->name, (coppice_bytes){0});
+    return txn_put_table(to, table, copy->name, (Slice){0});
   }
   TRY(status);
   if (find.row.deleted) return COPPICE_NOT_FOUND;
   TRY(salvage_read_row(salvage, CATALOG_TABLE, &find.row));
   Slice name = slice_of(find.row.meta.data, min_size(find.row.meta.size, COPPICE_MAX_NAME_BYTES));
   *put_slice((uint8_t *)copy->name, name) = 0;
-  return catalog_put_table(to, table, copy->name, bytes_from(find.row.body));
+  return txn_put_table(to, table, copy->name, find.row.body);
 }
 
-static int copy_table(Salvage *salvage, coppice_txn *to, TableCopy *copy) {
+static int copy_table(Salvage *salvage, Txn *to, TableCopy *copy) {
   coppice_table table = copy->found.table;
   TRY(copy_definition(salvage, to, copy));
   /* Deletions are not copied, so a reader of the old feed must be told to start over. */
-  if (table_has_feed(table)) TRY(copy_set_purged_seq(to, table, first_new_seq(salvage)));
+  if (table_has_feed(table)) TRY(txn_set_purged_seq(to, table, first_new_seq(salvage)));
   TRY(copy_rows(salvage, to, copy));
   salvage->result->tables++;
   salvage->result->rows += copy->rows;
@@ -166,7 +165,7 @@ static int copy_table(Salvage *salvage, coppice_txn *to, TableCopy *copy) {
 }
 
 /* Copies the settings, and lists the tables that have no rows. */
-static int read_catalog(Salvage *salvage, coppice_txn *to, const FoundTable *catalog) {
+static int read_catalog(Salvage *salvage, Txn *to, const FoundTable *catalog) {
   Finds *finds = &salvage->finds;
   Find find;
   int status = finds_first(finds, catalog, &find);
@@ -176,7 +175,7 @@ static int read_catalog(Salvage *salvage, coppice_txn *to, const FoundTable *cat
     if (key.data[0] == CATALOG_SETTING) {
       TRY(salvage_read_row(salvage, CATALOG_TABLE, &find.row));
       Document setting = {.table = CATALOG_TABLE, .key = find.row.key, .meta = find.row.meta};
-      TRY(writer_put(to, &setting, (Slice){0}));
+      TRY(txn_put(to, &setting, (Slice){0}));
     } else if (key.data[0] == CATALOG_ENTRY && key.size == CATALOG_TABLE_KEY_BYTES) {
       coppice_table table = load_big_u64(key.data + 1);
       FoundTable *found = NULL;
@@ -186,7 +185,7 @@ static int read_catalog(Salvage *salvage, coppice_txn *to, const FoundTable *cat
   return ok_at_end(status);
 }
 
-static int fill_store(void *context, coppice_txn *to) {
+static int fill_store(void *context, Txn *to) {
   Salvage *salvage = context;
   Finds *finds = &salvage->finds;
   TRY(read_source(salvage));
@@ -199,7 +198,7 @@ static int fill_store(void *context, coppice_txn *to) {
                "it was dropped, or have an older name"));
   }
   TRY(read_catalog(salvage, to, &catalog));
-  to->store->writer->now.seq = first_new_seq(salvage);
+  txn_set_last_seq(to, first_new_seq(salvage));
   uint64_t last_number = 0;
   for (size_t i = 0; i < finds->table_count; i++) {
     TableCopy copy = {.found = finds->tables[i]};
@@ -207,7 +206,7 @@ static int fill_store(void *context, coppice_txn *to) {
     int status = last_number ? copy_table(salvage, to, &copy) : COPPICE_OK;
     if (status != COPPICE_NOT_FOUND) TRY(status);
   }
-  return catalog_put_numbers(to, CATALOG_COUNTER, "", &last_number, 1);
+  return txn_put_last_table_number(to, last_number);
 }
 
 /* ---- The damaged file ---- */
@@ -233,15 +232,14 @@ static int open_source(Salvage *salvage, const char *path, bool *header_is_lost)
   Header header;
   TRY(os_open(path, 0, NULL, &file));
   int status = read_header(file, &header, header_is_lost);
-  if (status == COPPICE_OK) status = store_new(header, false, false, &salvage->source);
+  if (status == COPPICE_OK) status = state_new(header, false, &salvage->source);
   if (status != COPPICE_OK) {
     os_close(file);
     return status;
   }
-  for (size_t i = 0; i < salvage->options->comparator_count; i++) {
-    salvage->source->comparators[i] = salvage->options->comparators[i];
-  }
-  log_reader_init(&salvage->reader, &salvage->source->log);
+  state_set_comparators(salvage->source, salvage->options->comparators,
+                        salvage->options->comparator_count);
+  log_reader_init(&salvage->reader, state_log(salvage->source));
   return COPPICE_OK;
 }
 
@@ -270,6 +268,6 @@ int coppice_salvage(const char *path, const char *new_path, const coppice_salvag
   log_reader_free(&salvage.reader);
   buffer_free(&salvage.spare);
   buffer_free(&salvage.plain);
-  store_free(salvage.source);
+  state_free(salvage.source);
   return error_restore(&saved);
 }

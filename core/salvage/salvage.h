@@ -14,7 +14,7 @@
 #include "salvage/timeline.h"
 
 typedef struct Salvage {
-  Store *source; /* never loaded: only its log and comparators serve */
+  StoreState *source; /* never loaded: only its log and comparators serve */
   const coppice_salvage_options *options;
   coppice_salvage_result *result;
   LogReader reader;

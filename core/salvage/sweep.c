@@ -1,7 +1,8 @@
 /* A check is salted with its record's address, so bytes inside a value never pass for a record. */
 #include "salvage/sweep.h"
 
-#include "store/store.h"
+#include "state/table.h"
+#include "util/progress.h"
 
 enum {
   READ_BYTES = 1 << 20,

@@ -3,7 +3,8 @@
 #ifndef COPPICE_SALVAGE_TIMELINE_H
 #define COPPICE_SALVAGE_TIMELINE_H
 
-#include "store/token.h"
+#include "state/token.h"
+#include "util/progress.h"
 
 enum { TRUSTED_CHECKPOINTS = 16 };
 

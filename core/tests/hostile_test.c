@@ -1,10 +1,11 @@
 /* Files whose checksums are valid and whose contents are not. Any error will do, but no crash,
  * hang or great use of memory. The fuzzer goes further with the same parts. */
-#include "store/publish.h"
-#include "store/writer.h"
+#include "api/private.h"
 #include "tests/exercise.h"
 #include "tests/store_fixture.h"
 #include "tests/tamper.h"
+#include "txn/private.h"
+#include "upkeep/builder_private.h"
 
 static void the_samples_are_sound(void **state) {
   (void)state;
@@ -77,11 +78,10 @@ static Extent write_twins(IndexWriter *writer, uint8_t level, uint64_t size, uin
 /* 2^61 paths lead to one document. */
 static Extent forge_shared_children(IndexWriter *writer, uint64_t next_address) {
   (void)next_address;
-  Draft *draft = (Draft *)(void *)writer;
-  Document document = {.table = draft->table->table, .seq = 1};
+  CheckpointBuilder *builder = (CheckpointBuilder *)(void *)writer;
+  Document document = {.table = builder->table->table, .seq = 1};
   Record record;
-  assert_ok(
-      document_append(&draft->store->side, &document, (Slice){0}, &draft->scratch.head, &record));
+  assert_ok(document_append(builder->side, &document, (Slice){0}, &builder->scratch.head, &record));
   Extent child = write_twins(writer, 0, record.size << 2, record.address);
   for (uint8_t level = 1; level <= 60; level++) {
     child = write_twins(writer, level, child.size, child.address);
@@ -123,10 +123,10 @@ static void expect_damage(coppice_engine engine, Forge forge) {
   coppice_table table = add_table(db, engine);
   coppice_txn *txn = begin_write(db);
   assert_ok(coppice_set_setting(txn, "auto_compact", 0));
-  assert_ok(writer_spill(txn));
-  Draft *draft = txn->store->writer->draft;
-  assert_ok(checkpoint_add_table(draft->state.checkpoint, table, &draft->table));
-  draft->table->root = forge(&draft->writer, txn->store->side.position);
+  assert_ok(txn_spill(txn->inner));
+  CheckpointBuilder *builder = txn->store->writer->builder;
+  assert_ok(checkpoint_add_table(builder->built.checkpoint, table, &builder->table));
+  builder->table->root = forge(&builder->writer, builder->side->position);
   commit_and_end(txn);
 
   coppice_cursor *cursor = NULL;
@@ -172,12 +172,16 @@ static void a_commit_is_not_its_own_parent(void **state) {
   coppice_db *db = open_store("store", COPPICE_OPEN_CREATE, 4096);
   add_table(db, COPPICE_HBTRIE);
   compact_store(db);
-  const CheckpointHead *head = &db->store->checkpoint->head;
+  Upkeep *upkeep = db->store->upkeep;
+  upkeep_claim(upkeep);
+  assert_ok(state_try_lease(db->store->state));
+  const CheckpointHead *head = &upkeep_checkpoint(upkeep)->head;
   Coverage coverage = {head->covered, head->resume, head->chain};
   coverage.covered.parent = coverage.covered.address;
-  Draft *draft = NULL;
-  assert_ok(draft_new(db->store, &draft));
-  assert_ok(draft_publish(draft, COPPICE_OK, &coverage));
+  CheckpointBuilder *builder = NULL;
+  assert_ok(builder_new(upkeep, &builder));
+  assert_ok(builder_publish(builder, COPPICE_OK, &coverage));
+  upkeep_unclaim(upkeep);
   (void)coppice_close(db);
   assert_int_equal(coppice_open(scratch_path("store"), NULL, &db), COPPICE_CORRUPT);
   assert_non_null(strstr(coppice_error(), "a malformed checkpoint"));

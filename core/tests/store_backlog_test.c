@@ -2,9 +2,9 @@
 #include <errno.h>
 
 #include "os/calls.h"
-#include "store/backlog.h"
-#include "store/store.h"
 #include "tests/store_fixture.h"
+#include "txn/backlog.h"
+#include "util/public_bytes.h"
 
 enum { KEYS = 700, BODY_BYTES = 2000, SAVEPOINTS = 4 };
 

@@ -3,7 +3,7 @@
 
 #include "salvage/map.h"
 #include "salvage/sweep.h"
-#include "store/checkpoint.h"
+#include "state/checkpoint.h"
 #include "tests/key_patterns.h"
 
 static int list_records(Tampering *tampering, SegmentKind stream) {

@@ -1,0 +1,51 @@
+/* What the files of core/locks share. */
+#ifndef COPPICE_LOCKS_PRIVATE_H
+#define COPPICE_LOCKS_PRIVATE_H
+
+#include "locks/locks.h"
+#include "os/condition.h"
+#include "util/bytes.h"
+#include "util/error.h"
+#include "util/memory.h"
+
+/* Numbers of the bytes that are locked. They lie past any real offset. */
+#define LOCK_WRITER (UINT64_C(1) << 60)
+#define LOCK_LEASE (LOCK_WRITER + 1)
+#define LOCK_PRESENT (LOCK_WRITER + 3) /* shared, by every process that has the file open */
+#define LOCK_PINS (LOCK_WRITER + 16)   /* plus a checkpoint's number; shared */
+
+typedef enum WriterLock {
+  WRITER_LOCK_FREE,
+  WRITER_LOCK_SOUGHT, /* a thread is asking the system for it, and the others wait behind that */
+  WRITER_LOCK_HELD
+} WriterLock;
+
+typedef struct Pin {
+  uint64_t checkpoint;
+  size_t holders; /* 0: the lock lingers for the next reader, until it is swept */
+} Pin;
+
+typedef struct Pins {
+  Pin *items;
+  size_t count, capacity;
+  uint64_t current_checkpoint;
+  uint64_t last_unlock_us;
+  unsigned burst; /* readers in quick succession */
+  bool may_linger, used_lately;
+} Pins;
+
+struct Locks {
+  OsFile *file;
+
+  Mutex mutex; /* guards all that follows, and keeps the file's locks in step with it */
+  pthread_cond_t writer_left;
+  WriterLock writer;
+  bool has_lease;
+  Pins pins;
+};
+
+static inline void unlock_bytes(OsFile *file, uint64_t first, uint64_t count) {
+  (void)os_lock(file, first, count, LOCK_MODE_NONE);
+}
+
+#endif

@@ -1,0 +1,54 @@
+/* Counting rows. An index that keeps no old versions knows its count, so only the keys in the
+ * WAL indexes need looking up. Any other is scanned. */
+#include "read/private.h"
+
+static int count_by_scan(Cursor *cursor, uint64_t *count) {
+  const coppice_row *row = NULL;
+  int status = cursor_seek(cursor, COPPICE_FIRST, (Slice){0}, &row);
+  for (*count = 0; status == COPPICE_OK; ++*count) status = cursor_step(cursor, FORWARD, &row);
+  return ok_at_end(status);
+}
+
+static int add_layer(Cursor *cursor, const Layer *layer, uint64_t *count) {
+  size_t entries = layer->limit ? wal_table_entries(layer->wal, cursor->table) : 0;
+  for (size_t i = 0; i < entries; i++) {
+    const WalEntry *entry = wal_table_entry_at(layer->wal, layer->limit, cursor->table, i);
+    if (!entry) continue;
+    IndexRow row;
+    wal_entry_row(entry, &row);
+    if (view_find_entry(&cursor->reader->view, cursor->table, row.key) != entry) continue;
+    int status = cursor_get_indexed(cursor, row.key, true);
+    if (status != COPPICE_OK && status != COPPICE_NOT_FOUND) return status;
+    *count += !row.deleted;
+    *count -= status == COPPICE_OK;
+  }
+  return COPPICE_OK;
+}
+
+static int count_rows(Cursor *cursor, uint64_t *count) {
+  TRY(cursor_refresh(cursor));
+  if (table_engine(cursor->table)->tidy) return count_by_scan(cursor, count);
+  const View *view = &cursor->reader->view;
+  const TableState *state = checkpoint_find_table(view->checkpoint, cursor->table);
+  *count = state ? state->rows : 0;
+  for (int i = 0; i < VIEW_LAYERS; i++) TRY(add_layer(cursor, &view->layers[i], count));
+  return COPPICE_OK;
+}
+
+int view_reader_count_rows(ViewReader *reader, coppice_table table, uint64_t *count) {
+  Cursor cursor;
+  cursor_init(&cursor, reader, table);
+  int status = count_rows(&cursor, count);
+  cursor_destroy(&cursor);
+  return status;
+}
+
+uint64_t view_reader_estimate_rows(const ViewReader *reader, coppice_table table) {
+  const TableState *state = checkpoint_find_table(reader->view.checkpoint, table);
+  uint64_t rows = state ? state->rows : 0;
+  for (int i = 0; i < VIEW_LAYERS; i++) {
+    const Layer *layer = &reader->view.layers[i];
+    if (layer->limit) rows += wal_table_entries(layer->wal, table);
+  }
+  return rows;
+}

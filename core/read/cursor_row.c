@@ -1,0 +1,75 @@
+/* What every way of reading needs: taking up the view, and making a row the current one. */
+#include "read/private.h"
+
+void cursor_let_go(Cursor *cursor) {
+  for (int i = 0; i < VIEW_LAYERS; i++) {
+    wal_release(cursor->held[i]);
+    cursor->held[i] = NULL;
+  }
+  cursor->generation = 0;
+}
+
+int cursor_refresh(Cursor *cursor) {
+  ViewReader *reader = cursor->reader;
+  if (!reader) return FAIL(COPPICE_INVALID, "the cursor has no transaction");
+  TRY(state_require_usable(reader->state));
+  if (cursor_is_current(cursor)) return COPPICE_OK;
+  const TableState *indexes = checkpoint_find_table(reader->view.checkpoint, cursor->table);
+  TRY(state_index(reader->state, cursor->table, indexes, &reader->log, &cursor->index));
+  cursor->feed = indexes ? indexes->feed : (Feed){0};
+  cursor_let_go(cursor);
+  for (int i = 0; i < VIEW_LAYERS; i++) {
+    Wal *wal = reader->view.layers[i].wal;
+    cursor->held[i] = wal ? wal_retain(wal) : NULL;
+  }
+  cursor->generation = reader->generation;
+  return COPPICE_OK;
+}
+
+static DocumentUse use_of(const ViewReader *reader, Extent document, bool is_scan) {
+  if (is_scan) return DOCUMENT_SCAN;
+  if (!has_uncommitted(reader, COMMIT_STREAM)) return DOCUMENT_LOOKUP;
+  bool may_roll_back = log_stream_of(reader->log.log, document.address) == SIDE_STREAM
+                           ? has_uncommitted(reader, SIDE_STREAM)
+                           : document.address > reader->view.commit.address;
+  return may_roll_back ? DOCUMENT_UNCACHED : DOCUMENT_LOOKUP;
+}
+
+int cursor_load(Cursor *cursor, DocumentReader *into, IndexRow *row, bool is_scan) {
+  ViewReader *reader = cursor->reader;
+  ASSERT(cursor_is_current(cursor));
+  TRY(document_reader_load(into, &reader->log, row->document,
+                           use_of(reader, row->document, is_scan)));
+  const Document *document = &into->document;
+  if (document->table != cursor->table || document->deleted ||
+      (!row->key_in_document && !slice_equal(document->key, row->key))) {
+    return log_damaged(reader->log.log, row->document.address, "an index leads to another row");
+  }
+  row->key = document->key;
+  row->seq = document->seq;
+  row->meta = document->meta;
+  return COPPICE_OK;
+}
+
+int cursor_take_row(Cursor *cursor, IndexRow *row, DocumentReader *loaded, bool is_scan) {
+  if (!loaded && row->document.address) {
+    loaded = &cursor->document;
+    TRY(cursor_load(cursor, loaded, row, is_scan));
+  }
+  cursor->row =
+      (coppice_row){bytes_from(row->key), bytes_from(row->deleted ? (Slice){0} : row->meta),
+                    row->seq, row->document.address, row->deleted};
+  cursor->row_document = loaded;
+  cursor->has_body = !loaded;
+  cursor->inline_body = loaded || row->deleted ? (Slice){0} : row->body;
+  return COPPICE_OK;
+}
+
+int cursor_get_indexed(Cursor *cursor, Slice key, bool is_scan) {
+  ASSERT(cursor_is_current(cursor));
+  if (cursor->index.root.address == 0) return COPPICE_NOT_FOUND;
+  IndexRow row;
+  TRY(table_engine(cursor->table)->get(&cursor->index, key, &cursor->holder, &row));
+  TRY(cursor_take_row(cursor, &row, NULL, is_scan));
+  return slice_equal(row.key, key) ? COPPICE_OK : COPPICE_NOT_FOUND;
+}

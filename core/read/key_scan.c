@@ -1,0 +1,179 @@
+/* Iteration in key order: merges the WAL indexes with the on-disk index. The newest source that
+ * has a key speaks for it. */
+#include "read/private.h"
+
+/* A shorter run of deletions is quicker to walk than to jump. */
+enum { DELETIONS_BEFORE_RANGE = 4 };
+
+void key_scan_free(KeyScan *scan) {
+  for (int i = 0; i < VIEW_LAYERS; i++) {
+    if (scan->layers[i]) wal_cursor_free(scan->layers[i]);
+  }
+  if (scan->index) scan->engine->cursor_free(scan->index);
+  document_reader_free(&scan->document);
+}
+
+static void take_entry(KeyScan *scan, int source, const WalEntry *entry) {
+  scan->has_row[source] = entry != NULL;
+  if (entry) wal_entry_row(entry, &scan->rows[source]);
+}
+
+static inline int take_index_row(Cursor *cursor, int status) {
+  KeyScan *scan = &cursor->keys;
+  IndexRow *row = &scan->rows[INDEX_SOURCE];
+  LogReader *reader = &cursor->reader->log;
+  reader->pass = NULL;
+  if (status == COPPICE_OK)
+    status = pass_step(&scan->pass, reader->log, cursor->index.root.address);
+  scan->has_row[INDEX_SOURCE] = status == COPPICE_OK;
+  if (status != COPPICE_OK) return ok_at_end(status);
+  return row->key_in_document ? cursor_load(cursor, &scan->document, row, true) : COPPICE_OK;
+}
+
+static int seek_index(Cursor *cursor, const Slice *key) {
+  KeyScan *scan = &cursor->keys;
+  const Engine *engine = table_engine(cursor->table);
+  if (cursor->index.root.address == 0) return COPPICE_OK;
+  if (scan->index && scan->engine != engine) {
+    scan->engine->cursor_free(scan->index);
+    scan->index = NULL;
+  }
+  scan->engine = engine;
+  if (!scan->index) TRY(engine->cursor_new(&scan->index));
+  scan->pass = (Pass){0};
+  cursor->reader->log.pass = &scan->pass;
+  return take_index_row(cursor, engine->seek(scan->index, &cursor->index, key, cursor->direction,
+                                             &scan->rows[INDEX_SOURCE]));
+}
+
+static int seek_sources(Cursor *cursor, const Slice *key) {
+  KeyScan *scan = &cursor->keys;
+  const View *view = &cursor->reader->view;
+  memset(scan->has_row, 0, sizeof scan->has_row);
+  memset(scan->must_step, 0, sizeof scan->must_step);
+  scan->limit = view->layers[0].limit;
+  window_restart(&scan->document.window);
+  window_restart(&cursor->document.window);
+  for (int i = 0; i < VIEW_LAYERS; i++) {
+    const Layer *layer = &view->layers[i];
+    if (layer->limit == 0) continue;
+    if (!scan->layers[i]) TRY(wal_cursor_new(&scan->layers[i]));
+    const WalEntry *entry = NULL;
+    TRY(wal_seek(scan->layers[i], layer->wal, layer->limit, cursor->table, &cursor->index.order,
+                 key, cursor->direction, &entry));
+    take_entry(scan, i, entry);
+  }
+  return seek_index(cursor, key);
+}
+
+static inline int step_index(Cursor *cursor) {
+  KeyScan *scan = &cursor->keys;
+  cursor->reader->log.pass = &scan->pass;
+  return take_index_row(cursor, scan->engine->step(scan->index, &scan->rows[INDEX_SOURCE]));
+}
+
+static int step_used_sources(Cursor *cursor) {
+  KeyScan *scan = &cursor->keys;
+  for (int i = 0; i < VIEW_LAYERS; i++) {
+    if (scan->must_step[i]) take_entry(scan, i, wal_step(scan->layers[i]));
+  }
+  bool steps_index = scan->must_step[INDEX_SOURCE];
+  memset(scan->must_step, 0, sizeof scan->must_step);
+  return steps_index ? step_index(cursor) : COPPICE_OK;
+}
+
+/* Marks every source that has the next key, and returns the newest; -1 at the end. */
+static int choose_source(Cursor *cursor) {
+  KeyScan *scan = &cursor->keys;
+  int chosen = -1;
+  for (int i = 0; i < SOURCE_COUNT; i++) {
+    if (!scan->has_row[i]) continue;
+    int order = chosen < 0
+                    ? -1
+                    : key_compare(&cursor->index.order, scan->rows[i].key, scan->rows[chosen].key) *
+                          cursor->direction;
+    if (order < 0) {
+      memset(scan->must_step, 0, sizeof scan->must_step);
+      chosen = i;
+    }
+    scan->must_step[i] = order <= 0;
+  }
+  return chosen;
+}
+
+/* Jumps to the end of a known range at this deleted key, or starts to record one. */
+static int enter_range(Cursor *cursor, Slice key, KnownRange **range) {
+  KnownDeletions *ranges = cursor->reader->ranges;
+  const View *view = &cursor->reader->view;
+  /* A range is recorded as of the view, so the scan must not have missed any of its rows. */
+  if (!ranges || cursor->keys.limit != view->layers[0].limit) return COPPICE_OK;
+  *range = known_deletions_find(ranges, view, cursor->table, &cursor->index.order,
+                                cursor->direction, key);
+  if (!*range) {
+    *range = known_deletions_start(ranges, view, cursor->table, cursor->direction, key);
+    return COPPICE_OK;
+  }
+  Slice last = known_range_last(*range);
+  return seek_sources(cursor, &last);
+}
+
+static int find_live_row(Cursor *cursor, const Slice *excluded) {
+  KeyScan *scan = &cursor->keys;
+  KnownRange *range = NULL;
+  for (size_t deletions = 0;;) {
+    TRY(step_used_sources(cursor));
+    int source = choose_source(cursor);
+    if (source < 0) return COPPICE_NOT_FOUND;
+    IndexRow *row = &scan->rows[source];
+    if (!row->deleted) {
+      if (excluded && slice_equal(row->key, *excluded)) continue;
+      return cursor_take_row(cursor, row, row->key_in_document ? &scan->document : NULL, true);
+    }
+    if (range) known_range_extend(range, row->key);
+    if (++deletions == DELETIONS_BEFORE_RANGE) TRY(enter_range(cursor, row->key, &range));
+  }
+}
+
+int key_scan_seek(Cursor *cursor, const Slice *key, Direction direction, bool exclusive) {
+  /* The key may lie in the current row, which the seek replaces. */
+  if (key && key->data != cursor->key.data) TRY(buffer_assign(&cursor->key, *key));
+  Slice copy = slice_of(cursor->key.data, key ? key->size : 0);
+  TRY(cursor_refresh(cursor));
+  cursor->iteration = BY_KEY;
+  cursor->direction = direction;
+  TRY(seek_sources(cursor, key ? &copy : NULL));
+  TRY(find_live_row(cursor, exclusive ? &copy : NULL));
+  /* A caller that seeks from row to row would go round for ever. */
+  if (key && key_compare(&cursor->index.order, slice_from(cursor->row.key), copy) * direction < 0) {
+    return log_damaged(cursor->reader->log.log, cursor->index.root.address,
+                       "an index is out of order");
+  }
+  return COPPICE_OK;
+}
+
+/* Most rows of a long scan come when the WAL indexes have none left. */
+static int step_index_alone(Cursor *cursor) {
+  KeyScan *scan = &cursor->keys;
+  IndexRow *row = &scan->rows[INDEX_SOURCE];
+  TRY(step_index(cursor));
+  if (!scan->has_row[INDEX_SOURCE]) return COPPICE_NOT_FOUND;
+  return cursor_take_row(cursor, row, row->key_in_document ? &scan->document : NULL, true);
+}
+
+int key_scan_step(Cursor *cursor, Direction direction) {
+  if (direction == cursor->direction && cursor_is_current(cursor)) {
+    bool has_layer_row = false;
+    for (int i = 0; i < VIEW_LAYERS; i++) has_layer_row |= cursor->keys.has_row[i];
+    return has_layer_row ? find_live_row(cursor, NULL) : step_index_alone(cursor);
+  }
+  Slice key = slice_from(cursor->row.key);
+  return key_scan_seek(cursor, &key, direction, true);
+}
+
+int cursor_seek(Cursor *cursor, coppice_seek_mode mode, Slice key, const coppice_row **row) {
+  int status = mode > COPPICE_BEFORE
+                   ? FAIL(COPPICE_INVALID, "an unknown way to seek")
+                   : key_scan_seek(cursor, mode <= COPPICE_LAST ? NULL : &key, direction_of(mode),
+                                   mode == COPPICE_AFTER || mode == COPPICE_BEFORE);
+  return cursor_answer(cursor, status, row);
+}

@@ -1,0 +1,136 @@
+/* Checks that the file is still the one that was read, since `cp`, `mv` and `rm` take no locks; and
+ * catches up with it when the process gets the lease. */
+#include "state/private.h"
+
+int state_read_start(StoreState *state, HeaderStart *start) {
+  TRY(guard_status(&state->log.guard));
+  int status = header_read_start(&state->log.header, start);
+  if (status == COPPICE_REPLACED) state->log.guard.is_replaced = true;
+  return status;
+}
+
+static int read_anew(StoreState *state) {
+  os_drop_cache(state->log.file);
+  state_forget_what_was_read(state);
+  return state_recover(state);
+}
+
+static uint64_t checkpoint_file_offset(StoreState *state) {
+  const Checkpoint *checkpoint = state->checkpoint;
+  if (checkpoint->head.address == 0) return 0;
+  return log_file_offset(&state->log, checkpoint->slot, checkpoint->head.address);
+}
+
+/* Two things that we have read can rightly vanish. Another process may have anchored a checkpoint
+ * just now, and freed their segments. Or it may have failed to flush its commit, and taken that
+ * back. If anything that was durable has vanished otherwise, the file is another copy. */
+static int explain_loss(StoreState *state) {
+  Anchor anchor;
+  TRY(header_read_anchor(&state->log.header, &anchor));
+  if (anchor.checkpoint > state->anchored) return state_take_in(state, 0);
+  if (anchor.checkpoint < state->anchored || !state_ends_in_commit(state) ||
+      state->active.end <= state->durable) {
+    return guard_trip(&state->log.guard, "cut short or written over");
+  }
+  /* Whatever the file is, closing has no reason to tidy it. */
+  state->has_written = false;
+  return read_anew(state);
+}
+
+static int check_frontier(StoreState *state, const HeaderStart *start, Witness *witness,
+                          bool *stands) {
+  TRY(state_frontier_stands(state, witness, stands));
+  if (!*stands || header_stamp_in(start) >= state->anchored) return COPPICE_OK;
+  /* A power cut can leave the stamp behind the anchor, so the anchor decides. */
+  Anchor anchor;
+  TRY(header_read_anchor(&state->log.header, &anchor));
+  *stands = anchor.checkpoint >= state->anchored;
+  return COPPICE_OK;
+}
+
+static bool check_is_due(const StoreState *state) {
+  return os_monotonic_us() - state->checked_us > GUARD_INTERVAL_US;
+}
+
+static int check_name(StoreState *state, bool will_write) {
+  state->checked_us = os_monotonic_us();
+  /* Without the lease, another process may be shrinking the file. */
+  return guard_check_name(&state->log.guard, will_write,
+                          will_write ? checkpoint_file_offset(state) : 0);
+}
+
+int state_check_file(StoreState *state, const HeaderStart *start, bool always) {
+  ASSERT_HELD(&state->mutex);
+  if (!state->is_loaded || state->log.flush_failed) return COPPICE_OK;
+  if (!always && !check_is_due(state)) return COPPICE_OK;
+  if (state->has_lease) {
+    state->checked_us = os_monotonic_us();
+    return guard_check(&state->log.guard, always);
+  }
+  TRY(check_name(state, false));
+  if (header_stamp_in(start) > state->anchored) TRY(state_take_in(state, 0));
+  Witness witness;
+  bool stands = false;
+  TRY(check_frontier(state, start, &witness, &stands));
+  return stands ? COPPICE_OK : explain_loss(state);
+}
+
+bool state_knows(const StoreState *state, const HeaderStart *start, bool heeds_notice) {
+  Notice notice;
+  return state->is_loaded && header_stamp_in(start) <= state->anchored &&
+         (!heeds_notice || (header_notice_in(&state->log.header, start, &notice) &&
+                            notice.end <= state->active.end));
+}
+
+/* With the lease no one else changes the file, so one look at its start serves throughout. */
+static int follow_with_lease(StoreState *state, const HeaderStart *start) {
+  Notice notice;
+  (void)header_notice_in(&state->log.header, start, &notice);
+  if (state_knows(state, start, false)) {
+    int status = state_replay(state, END_OF_LOG);
+    if (status != COPPICE_CORRUPT && notice.durable <= state->active.end) {
+      state->durable = max_u64(state->durable, notice.durable);
+      return status;
+    }
+  }
+  return state_take_in(state, END_OF_LOG);
+}
+
+int state_catch_up(StoreState *state) {
+  ASSERT_HELD(&state->mutex);
+  Log *log = &state->log;
+  HeaderStart start;
+  TRY(state_read_start(state, &start));
+  Witness witness = {0};
+  if (log->flush_failed || !state->is_loaded) {
+    TRY(read_anew(state));
+    log->flush_failed = false;
+    TRY(state_read_start(state, &start));
+  } else {
+    bool stands = false;
+    TRY(follow_with_lease(state, &start));
+    TRY(check_frontier(state, &start, &witness, &stands));
+    if (!stands) {
+      witness.size = 0;
+      TRY(explain_loss(state));
+      TRY(state_read_start(state, &start));
+    }
+  }
+  if (check_is_due(state)) TRY(check_name(state, true));
+  guard_arm(&log->guard, &start, &witness);
+  return COPPICE_OK;
+}
+
+int state_load(StoreState *state) {
+  HeaderStart start;
+  TRY(state_read_start(state, &start));
+  state_lock(state);
+  int status = state->is_loaded ? state_check_file(state, &start, true) : state_recover(state);
+  state_unlock(state);
+  return status;
+}
+
+int state_check_identity(StoreState *state) {
+  HeaderStart start;
+  return state_read_start(state, &start);
+}

@@ -1,0 +1,51 @@
+/* A checkpoint: every table's on-disk indexes as of one commit, and the table of segments.
+ * It lies in the side stream. Once shared it does not change, but for the tables' `debt`. */
+#ifndef COPPICE_STATE_CHECKPOINT_H
+#define COPPICE_STATE_CHECKPOINT_H
+
+#include "log/commit_record.h"
+#include "state/table.h"
+
+typedef struct CheckpointHead {
+  uint64_t number;
+  uint64_t address;  /* of its record; 0 for checkpoint 0, the empty store */
+  uint64_t previous; /* the address of the one before */
+  uint64_t horizon;  /* the oldest checkpoint from which all history is kept */
+  Commit covered;    /* the last commit that the indexes hold */
+  uint64_t resume;   /* where the commit stream goes on */
+  uint64_t chain;    /* that stream's running checksum there */
+} CheckpointHead;
+
+typedef struct Checkpoint {
+  atomic_size_t references;
+  CheckpointHead head;
+  uint32_t slot;     /* of the segment in which its record starts */
+  uint64_t side_end; /* where the side stream goes on */
+  uint64_t live_bytes;
+  TableState *tables; /* in order of id */
+  size_t table_count, table_capacity;
+} Checkpoint;
+
+/* How much of the commit stream a checkpoint holds; see CheckpointHead. */
+typedef struct Coverage {
+  Commit covered;
+  uint64_t resume, chain;
+} Coverage;
+
+Checkpoint *checkpoint_retain(Checkpoint *checkpoint);
+void checkpoint_release(Checkpoint *checkpoint); /* accepts NULL */
+int checkpoint_copy(const Checkpoint *original, Checkpoint **copy);
+
+TableState *checkpoint_find_table(const Checkpoint *checkpoint, coppice_table table);
+/* Finds the table, or adds it as empty. Earlier pointers to tables go stale. */
+int checkpoint_add_table(Checkpoint *checkpoint, coppice_table table, TableState **state);
+void checkpoint_remove_table(Checkpoint *checkpoint, TableState *state);
+
+/* Address 0 gives checkpoint 0. `segments` may be NULL. */
+int checkpoint_read(Log *log, uint64_t address, Checkpoint **checkpoint, SegmentSet *segments);
+int checkpoint_read_head(Log *log, uint64_t address, CheckpointHead *head);
+
+/* Appends it, and sets `head.address`, `slot` and `side_end`. */
+int checkpoint_append(Checkpoint *checkpoint, const SegmentSet *segments, Appender *side);
+
+#endif

@@ -1,0 +1,115 @@
+/* What the files of core/state share. */
+#ifndef COPPICE_STATE_PRIVATE_H
+#define COPPICE_STATE_PRIVATE_H
+
+#include "state/publishing.h"
+#include "state/token.h"
+#include "util/mutex.h"
+
+struct StoreState {
+  Log log;
+  Locks *locks;
+  bool is_orphaned; /* set while the process has one thread */
+  _Atomic(coppice_compare) comparators[COPPICE_MAX_COMPARATORS];
+  _Atomic uint64_t boot_id; /* 0 until it is asked for */
+  _Atomic uint64_t lineage;
+
+  /* Guards all that follows. It is taken before the mutex of the locks, and never held during a
+   * flush. */
+  Mutex mutex;
+  bool is_loaded;
+  uint64_t recoveries;
+  Checkpoint *checkpoint;
+  Tail frozen, active;
+  uint64_t anchored;   /* the checkpoint in the anchor; one less while a commit brings its own */
+  uint64_t durable;    /* the commit stream is flushed up to here */
+  uint64_t decided;    /* the `last_record` at which the last commit was known to count */
+  uint64_t checked_us; /* when the file was last found to be the one that was read */
+  uint64_t newest_seq;
+  bool has_lease;            /* and has caught up with the file since it got that */
+  _Atomic UpkeepNeed upkeep; /* atomic so that assertions can read it without the mutex */
+  bool has_written, has_host;
+  bool was_left_open; /* when it was recovered; its host may not have flushed what it holds */
+};
+
+static inline void state_lock(StoreState *state) {
+  mutex_lock(&state->mutex);
+}
+
+/* Invariants 1, 2 and 7. */
+static inline bool state_is_consistent(const StoreState *state) {
+  if (!state->is_loaded) return true;
+  const CheckpointHead *head = &state->checkpoint->head;
+  const Tail *oldest = state->frozen.wal ? &state->frozen : &state->active;
+  return oldest->start == head->resume && oldest->commits[0].commit.tag == head->covered.tag &&
+         (!state->frozen.wal || state->frozen.end == state->active.start) &&
+         state->active.start <= state->active.end &&
+         (state->has_lease || state->upkeep != UPKEEP_DUE) && state->anchored <= head->number &&
+         head->number <= state->anchored + 1;
+}
+
+static inline void state_unlock(StoreState *state) {
+  ASSERT(state_is_consistent(state));
+  mutex_unlock(&state->mutex);
+}
+
+/* ---- flush.c, without the mutex ---- */
+
+/* Flushes the anchor too. */
+int state_write_anchor(StoreState *state, const Checkpoint *checkpoint);
+
+/* ---- follow.c, with the mutex ---- */
+
+#define END_OF_LOG UINT64_MAX
+
+/* Reads the file for the first time, or anew, and tells damage from an unfinished tail. */
+int state_recover(StoreState *state);
+
+/* Takes in a newer checkpoint, and the commits that start before `until`. Does nothing for the
+ * process with the lease. */
+int state_follow(StoreState *state, uint64_t until);
+/* Likewise, up to the last commit that a writer has announced. */
+int state_follow_notice(StoreState *state);
+/* Likewise, with or without the lease; and the commits alone. */
+int state_take_in(StoreState *state, uint64_t until);
+int state_replay(StoreState *state, uint64_t until);
+
+/* The *frontier* is the newest thing that has been read: the last commit or, if the checkpoint
+ * covers that, the checkpoint. `witness` gets the start of a commit that is still in the file. */
+bool state_ends_in_commit(const StoreState *state);
+int state_frontier_stands(StoreState *state, Witness *witness, bool *stands);
+void state_forget_what_was_read(StoreState *state);
+
+/* Whether another process has anchored a newer checkpoint. */
+int state_is_behind(StoreState *state, bool *behind);
+
+/* Makes a checkpoint the current one. It takes over `segments`, and retains `checkpoint`. */
+int state_install(StoreState *state, Checkpoint *checkpoint, SegmentSet *segments);
+
+/* The view of a commit in one of the tails. If the commit brings its own checkpoint, that becomes
+ * the current one: so the commit must be decided. */
+int state_view_of(StoreState *state, const Tail *tail, const TailCommit *commit, View *view);
+
+/* ---- catch_up.c, with the mutex ---- */
+
+/* Follows the file to the end of the log, as the first step of the process that has got the lease.
+ */
+int state_catch_up(StoreState *state);
+
+/* The one small read that a transaction starts with. It needs no mutex. Errors: REPLACED. */
+int state_read_start(StoreState *state, HeaderStart *start);
+/* Whether `start` shows no newer checkpoint nor, with `heeds_notice`, a newer commit. */
+bool state_knows(const StoreState *state, const HeaderStart *start, bool heeds_notice);
+/* REPLACED if the file is not the one that has been read. Unless `always` is set, it looks at
+ * most once in GUARD_INTERVAL_US. `start` is not used by the process with the lease. */
+int state_check_file(StoreState *state, const HeaderStart *start, bool always);
+
+/* ---- resolve.c, with the mutex ---- */
+
+/* The commit in the tails that a transaction from this token starts at. NOT_FOUND if it precedes
+ * them. */
+int state_resolve_token(StoreState *state, const Token *token, Tail **tail, TailCommit **commit);
+/* The commit that a transaction with no token starts at. */
+TailCommit *state_last_commit(StoreState *state);
+
+#endif

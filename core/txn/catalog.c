@@ -1,0 +1,146 @@
+/* Writing the catalog: tables, named snapshots and the file's settings. */
+#include "read/catalog.h"
+
+#include "txn/private.h"
+
+enum { MAX_DEFINITION_BYTES = 1 << 30 };
+
+/* A NULL `meta` deletes. */
+static int put_row(Txn *txn, Slice key, const Slice *meta, Slice body) {
+  TRY(txn_require_writer(txn));
+  Writer *writer = txn->writer;
+  Document document = {.table = CATALOG_TABLE,
+                       .seq = writer->now.seq,
+                       .deleted = !meta,
+                       .key = key,
+                       .meta = meta ? *meta : (Slice){0}};
+  TRY(txn_put(txn, &document, body));
+  writer->changes_catalog = true;
+  writer->frees_space |= !meta;
+  return COPPICE_OK;
+}
+
+/* A row whose meta is `count` varints. A NULL `numbers` deletes it. */
+static int put_numbers(Txn *txn, CatalogKind kind, const char *name, const uint64_t *numbers,
+                       size_t count) {
+  CatalogKey key;
+  TRY(catalog_named_key(kind, name, &key));
+  uint8_t bytes[CATALOG_MAX_NUMBERS * VARINT_MAX_BYTES];
+  uint8_t *end = bytes;
+  for (size_t i = 0; i < count; i++) end = put_varint(end, numbers[i]);
+  Slice meta = {bytes, (size_t)(end - bytes)};
+  return put_row(txn, slice_of(key.bytes, key.size), numbers ? &meta : NULL, (Slice){0});
+}
+
+/* ---- Names ---- */
+
+/* A follower knows a table by its name. When one table gives a name up and another takes it, the
+ * follower still holds the rows of the first, and no deletion in the new feed will tell it so. So
+ * the catalog remembers the name, and the table that takes it over starts its feed at a sequence
+ * number of its own, which is above every position of the first. */
+
+static int give_up_name(Txn *txn, coppice_table table, const char *name) {
+  if (!txn->context->has_named_feeds || txn->writer->now.seq == 0) return COPPICE_OK;
+  return put_numbers(txn, CATALOG_FORMER_NAME, name, &table, 1);
+}
+
+static int take_name(Txn *txn, coppice_table table, const char *name) {
+  if (!txn->context->has_named_feeds) return COPPICE_OK;
+  coppice_table former = 0;
+  int status = catalog_get_numbers(txn->reader, CATALOG_FORMER_NAME, name, &former, 1);
+  if (status != COPPICE_OK || former == table || !table_has_feed(table)) return ok_at_end(status);
+  char text[CATALOG_ID_TEXT_BYTES];
+  uint64_t start = ++txn->writer->now.seq;
+  TRY(put_numbers(txn, CATALOG_FEED_START, catalog_id_text(table, text), &start, 1));
+  return put_numbers(txn, CATALOG_FORMER_NAME, name, NULL, 0);
+}
+
+/* ---- Tables ---- */
+
+static int check_description(const char *name, Slice definition) {
+  TRY(catalog_check_name(name));
+  if (definition.size <= MAX_DEFINITION_BYTES) return COPPICE_OK;
+  return FAIL(COPPICE_TOO_BIG, "a table's definition is at most 1 GiB");
+}
+
+int txn_put_table(Txn *txn, coppice_table table, const char *name, Slice definition) {
+  uint8_t key[CATALOG_TABLE_KEY_BYTES];
+  Slice meta = slice_of(name, strlen(name));
+  return put_row(txn, catalog_table_key(table, key), &meta, definition);
+}
+
+int txn_put_last_table_number(Txn *txn, uint64_t number) {
+  return put_numbers(txn, CATALOG_COUNTER, "", &number, 1);
+}
+
+int txn_create_table(Txn *txn, const char *name, Slice definition,
+                     const coppice_table_options *options, coppice_table *table) {
+  TRY(check_description(name, definition));
+  uint64_t number = 0;
+  int status = catalog_get_numbers(txn->reader, CATALOG_COUNTER, "", &number, 1);
+  if (status != COPPICE_OK && status != COPPICE_NOT_FOUND) return status;
+  coppice_table made = 0;
+  Index index;
+  TRY(table_make_id(++number, options, &made));
+  TRY(view_reader_index(txn->reader, made, &index));
+  TRY(txn_put_last_table_number(txn, number));
+  TRY(take_name(txn, made, name));
+  TRY(txn_put_table(txn, made, name, definition));
+  *table = made;
+  return COPPICE_OK;
+}
+
+int txn_describe_table(Txn *txn, coppice_table table, const char *name, Slice definition) {
+  TRY(check_description(name, definition));
+  TRY(txn_require_writer(txn));
+  char old_name[COPPICE_MAX_NAME_BYTES + 1];
+  TRY(catalog_table_name(txn->reader, table, old_name));
+  if (strcmp(name, old_name) != 0) {
+    TRY(give_up_name(txn, table, old_name));
+    TRY(take_name(txn, table, name));
+  }
+  return txn_put_table(txn, table, name, definition);
+}
+
+int txn_drop_table(Txn *txn, coppice_table table) {
+  uint8_t key[CATALOG_TABLE_KEY_BYTES];
+  char name[COPPICE_MAX_NAME_BYTES + 1];
+  uint64_t feed_start = 0;
+  TRY(txn_require_writer(txn));
+  TRY(catalog_table_name(txn->reader, table, name));
+  TRY(give_up_name(txn, table, name));
+  TRY(catalog_feed_start(txn->reader, table, &feed_start));
+  TRY(put_row(txn, catalog_table_key(table, key), NULL, (Slice){0}));
+  writer_forget_tables(txn->writer);
+  if (feed_start == 0) return COPPICE_OK;
+  return put_numbers(txn, CATALOG_FEED_START, catalog_id_text(table, name), NULL, 0);
+}
+
+/* ---- Snapshots and settings ---- */
+
+int txn_create_snapshot(Txn *txn, const char *name) {
+  TRY(txn_require_writer(txn));
+  Snapshot existing;
+  int status = snapshot_find(txn->reader, name, &existing);
+  if (status == COPPICE_OK) {
+    return FAIL(COPPICE_EXISTS, "a snapshot is already named '%.200s'", name);
+  }
+  if (status != COPPICE_NOT_FOUND) return status;
+  /* That may move the base to a newer checkpoint. */
+  TRY(txn_get_ready(txn));
+  uint64_t fields[SNAPSHOT_FIELDS];
+  snapshot_fields_of(&txn->writer->base, fields);
+  return put_numbers(txn, CATALOG_SNAPSHOT, name, fields, SNAPSHOT_FIELDS);
+}
+
+int txn_drop_snapshot(Txn *txn, const char *name) {
+  Snapshot existing;
+  TRY(snapshot_find(txn->reader, name, &existing));
+  return put_numbers(txn, CATALOG_SNAPSHOT, name, NULL, 0);
+}
+
+int txn_set_setting(Txn *txn, SettingId id, int64_t value) {
+  ASSERT(setting_describe(id)->kept_in_file && setting_admits(id, value));
+  uint64_t stored = (uint64_t)value;
+  return put_numbers(txn, CATALOG_SETTING, setting_describe(id)->name, &stored, 1);
+}

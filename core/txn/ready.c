@@ -1,0 +1,88 @@
+/* What a transaction sees to before its first write: whatever a failure or a crash left undone, and
+ * room in the buffer. */
+#include "txn/private.h"
+#include "upkeep/pieces.h"
+
+static int resolve_doubt(Txn *txn) {
+  if (!state_is_in_doubt(txn->state)) return COPPICE_OK;
+  upkeep_claim(txn->writer->upkeep);
+  int status = state_resolve_doubt(txn->state);
+  if (status == COPPICE_OK) status = txn_rebase(txn);
+  if (status != COPPICE_OK) state_cast_doubt(txn->state);
+  upkeep_unclaim(txn->writer->upkeep);
+  return status;
+}
+
+/* A host that was killed before its flush could lose more than its last commit to a power cut. */
+static int flush_recovered_host(Txn *txn) {
+  if (!txn->has_token || !txn->token.host_flushed || !state_host_needs_flush(txn->state)) {
+    return COPPICE_OK;
+  }
+  TRY(host_flush(&txn->context->host, txn->state));
+  state_note_host_flushed(txn->state);
+  return COPPICE_OK;
+}
+
+static int repeat_upkeep(Upkeep *upkeep) {
+  bool did_work = false;
+  upkeep_claim(upkeep);
+  int status = upkeep_do_piece(upkeep, false, &did_work);
+  upkeep_unclaim(upkeep);
+  return status;
+}
+
+/* The writer's pin moves along, or it would keep the inputs of every merge that it waits for. */
+static int help_to_index(Txn *txn) {
+  for (;;) {
+    TRY(txn_rebase(txn));
+    if (!state_summary(txn->state).has_frozen) return COPPICE_OK;
+    bool did_work = false;
+    TRY(upkeep_do_piece(txn->writer->upkeep, true, &did_work));
+  }
+}
+
+static int make_room(Txn *txn) {
+  Writer *writer = txn->writer;
+  Room room = upkeep_before_writing(writer->upkeep, writer->last_bytes);
+  if (room == ROOM_AFTER_INDEXING) {
+    upkeep_claim(writer->upkeep);
+    int status = help_to_index(txn);
+    upkeep_unclaim(writer->upkeep);
+    TRY(status);
+  }
+  return room == ROOM_ENOUGH ? COPPICE_OK : writer_freeze(writer, &txn->context->host);
+}
+
+/* First a power cut tore a transaction: its commit record reached the disk, and one of its pages
+ * did not. Recovery stopped before it, and readers saw that it is not there. Then the application
+ * tries the same transaction again, and writes the same bytes to the same place. That would fill
+ * the hole, and the old record would count although this attempt has not committed. So whenever the
+ * file has been read afresh, what follows the end of the commit stream is zeroed before any write.
+ */
+static int erase_torn_rest(Writer *writer, const StreamEnd *end) {
+  if (writer->erased_at_recovery == end->recoveries) return COPPICE_OK;
+  TRY(appender_erase_rest(&writer->commits));
+  writer->erased_at_recovery = end->recoveries;
+  return COPPICE_OK;
+}
+
+int txn_get_ready(Txn *txn) {
+  Writer *writer = txn->writer;
+  ASSERT(txn->is_writer);
+  if (writer->phase != WRITER_BEGUN) return COPPICE_OK;
+  int earlier = upkeep_take_error(writer->upkeep);
+  if (earlier != COPPICE_FULL) TRY(earlier);
+  TRY(resolve_doubt(txn));
+  TRY(flush_recovered_host(txn));
+  TRY(writer_anchor_checkpoint(writer, &txn->context->host));
+  /* There may be room by now. */
+  if (earlier == COPPICE_FULL) TRY(repeat_upkeep(writer->upkeep));
+  TRY(make_room(txn));
+  StreamEnd end = state_stream_end(txn->state);
+  if (txn->view->serial != end.serial || earlier != COPPICE_OK) TRY(txn_rebase(txn));
+  ASSERT(writer->now.position == end.address && writer->now.writes == 0);
+  TRY(appender_seek(&writer->commits, end.address));
+  TRY(erase_torn_rest(writer, &end));
+  writer->phase = WRITER_WRITING;
+  return COPPICE_OK;
+}

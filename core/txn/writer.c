@@ -1,0 +1,130 @@
+/* The Writer's life, and the changes of its phase that append nothing. */
+#include "txn/private.h"
+
+int writer_new(StoreState *state, Upkeep *upkeep, Writer **writer) {
+  Writer *made = memory_zeroed(1, sizeof *made);
+  if (!made || backlog_new(&made->backlog) != COPPICE_OK) {
+    free(made);
+    return FAIL_NO_MEMORY();
+  }
+  made->state = state;
+  made->upkeep = upkeep;
+  made->log = state_log(state);
+  made->commits = (Appender){.log = made->log, .stream = COMMIT_STREAM};
+  *writer = made;
+  return COPPICE_OK;
+}
+
+void writer_free(Writer *writer) {
+  if (!writer) return;
+  ASSERT(writer->phase == WRITER_IDLE);
+  appender_free(&writer->commits);
+  backlog_free(writer->backlog);
+  scratch_free(&writer->scratch);
+  free(writer->savepoints);
+  free(writer);
+}
+
+/* ---- The transaction's view ---- */
+
+void txn_begin_on(Txn *txn, View view, const Token *token) {
+  ASSERT(!txn->view->checkpoint && !txn->is_writer);
+  txn->pin = view.checkpoint->head.number;
+  view_reader_set_view(txn->reader, view);
+  view_reader_log(txn->reader)->mapped_bytes = txn->context->mapped_bytes;
+  if (token) txn->token = *token;
+  txn->has_token = token != NULL;
+  txn->is_past = txn->keeps_writer = false;
+}
+
+void txn_move_to(Txn *txn, View view) {
+  locks_unpin(state_locks(txn->state), txn->pin);
+  txn->pin = view.checkpoint->head.number;
+  view_reader_set_view(txn->reader, view);
+}
+
+/* ---- Phases ---- */
+
+void writer_forget_tables(Writer *writer) {
+  memset(writer->known_tables, 0, sizeof writer->known_tables);
+}
+
+/* Any change to the catalog, and any rollback, changes the tail or its stamp. */
+static void forget_tables_if_changed(Writer *writer, const View *view) {
+  Wal *wal = view->layers[0].wal;
+  uint64_t stamp = wal_table_entries(wal, CATALOG_TABLE) + wal_cancel_count(wal);
+  if (writer->known_serial != view->serial || writer->known_stamp != stamp) {
+    writer_forget_tables(writer);
+  }
+  writer->known_serial = view->serial;
+  writer->known_stamp = stamp;
+}
+
+static void mark_start(Txn *txn) {
+  Writer *writer = txn->writer;
+  const Commit *base = &txn->view->commit;
+  Wal *wal = txn->view->layers[0].wal;
+  StreamEnd end = state_stream_end(txn->state);
+  view_release(&writer->base);
+  writer->base = view_retain(txn->view);
+  writer->start = (Mark){end.address, end.chain, base->seq, 0, wal_count(wal)};
+  writer->now = writer->start;
+  writer->start_memory_bytes = wal_memory_bytes(wal);
+  writer->cancel_from = end.last_record == base->address ? 0 : base->address + 1;
+  for (size_t i = 0; i < writer->savepoint_count; i++) writer->savepoints[i].mark = writer->start;
+  forget_tables_if_changed(writer, txn->view);
+}
+
+void txn_start_writing(Txn *txn) {
+  Writer *writer = txn->writer;
+  ASSERT(writer->phase == WRITER_IDLE && !txn->is_past);
+  txn->is_writer = true;
+  view_reader_watch(txn->reader, COMMIT_STREAM, &writer->commits);
+  writer->phase = WRITER_BEGUN;
+  writer->record.commit.address = 0;
+  writer->changes_catalog = writer->frees_space = false;
+  mark_start(txn);
+}
+
+int txn_rebase(Txn *txn) {
+  ASSERT(txn->is_writer && txn->writer->phase == WRITER_BEGUN);
+  View view;
+  TRY(state_retake_base(txn->state, &txn->view->commit, &view));
+  txn_move_to(txn, view);
+  mark_start(txn);
+  return COPPICE_OK;
+}
+
+void writer_reopen(Writer *writer) {
+  if (writer->phase != WRITER_PREPARED) return;
+  writer->phase = WRITER_WRITING;
+  state_withdraw_commit(writer->state, writer->record.commit.address);
+}
+
+void txn_stop_writing(Txn *txn) {
+  enum { MAX_IDLE_SCRATCH_BYTES = 4 << 20 };
+  Writer *writer = txn->writer;
+  ASSERT(!writer->builder && writer->savepoint_count == 0 && backlog_count(writer->backlog) == 0);
+  view_release(&writer->base);
+  if (writer->scratch.body.capacity > MAX_IDLE_SCRATCH_BYTES) scratch_free(&writer->scratch);
+  writer->phase = WRITER_IDLE;
+  if (txn->keeps_writer) {
+    txn_start_writing(txn);
+  } else {
+    txn->is_writer = false;
+    view_reader_watch(txn->reader, COMMIT_STREAM, NULL);
+    state_unlock_writer(txn->state);
+  }
+}
+
+int txn_require_writer(const Txn *txn) {
+  TRY(state_require_usable(txn->state));
+  if (!txn->is_writer) {
+    return FAIL(COPPICE_READ_ONLY, "this transaction on %s only reads", state_path(txn->state));
+  }
+  ASSERT(txn->writer->phase != WRITER_IDLE);
+  if (txn->writer->phase == WRITER_BROKEN) {
+    return FAIL(COPPICE_INVALID, "a savepoint could not be restored; roll the transaction back");
+  }
+  return COPPICE_OK;
+}

@@ -1,0 +1,91 @@
+/* Writes a builder's checkpoint, with the segments and the history that it keeps. */
+#include "upkeep/builder_private.h"
+#include "upkeep/space.h"
+
+/* A segment dies once it is sealed and holds nothing live. */
+static int settle_segments(CheckpointBuilder *builder, Checkpoint *checkpoint,
+                           SegmentSet *segments) {
+  Log *log = builder->log;
+  const CheckpointHead *head = &checkpoint->head;
+  uint64_t open_segments[GHOSTS] = {log_segment_of(log, head->resume),
+                                    log_segment_of(log, head->address)};
+  TRY(segments_copy(&log->segments, segments));
+  /* Later segments may belong to a transaction that rolls back; readers find them by links. */
+  SegmentList *commits = &segments->lists[COMMIT_STREAM];
+  while (commits->count && commits->items[commits->count - 1].number > open_segments[0]) {
+    commits->count--;
+  }
+  TRY(usage_delta_apply(&builder->built.usage, log, segments));
+  checkpoint->live_bytes = 0;
+  for (int kind = 0; kind < GHOSTS; kind++) {
+    for (size_t i = 0; i < segments->lists[kind].count; i++) {
+      Segment *segment = &segments->lists[kind].items[i];
+      checkpoint->live_bytes += segment->live_bytes;
+      if (segment->died == SEGMENT_ALIVE && segment->live_bytes == 0 &&
+          segment->number < open_segments[kind]) {
+        segment->died = head->number;
+      }
+    }
+  }
+  return COPPICE_OK;
+}
+
+/* History stays until its space is wanted. */
+static int choose_horizon(CheckpointBuilder *builder, CheckpointHead *head,
+                          const SegmentSet *segments) {
+  Log *log = builder->log;
+  Policy policy;
+  TRY(policy_read(builder->upkeep->state, &policy));
+  Space space = space_measure(log, segments, head, &policy);
+  int status = COPPICE_OK;
+  if (builder->drops_history || space_wants_history(log, &space, &policy)) {
+    status = space_newest_horizon(log, head, &policy, &head->horizon);
+  }
+  policy_free(&policy);
+  return status;
+}
+
+static int write_checkpoint(CheckpointBuilder *builder, const Coverage *coverage,
+                            SegmentSet *segments) {
+  Upkeep *upkeep = builder->upkeep;
+  Checkpoint *checkpoint = builder->built.checkpoint;
+  CheckpointHead *head = &checkpoint->head;
+  if (upkeep->side.position == 0) TRY(appender_start_segment(&upkeep->side));
+  *head = current_checkpoint(upkeep)->head;
+  head->number++;
+  head->previous = head->address;
+  head->address = upkeep->side.position;
+  if (coverage) {
+    head->covered = coverage->covered;
+    head->resume = coverage->resume;
+    head->chain = coverage->chain;
+  }
+  TRY(settle_segments(builder, checkpoint, segments));
+  TRY(choose_horizon(builder, head, segments));
+  TRY(checkpoint_append(checkpoint, segments, &upkeep->side));
+  TRY(appender_drain(&upkeep->side));
+  return state_flush(upkeep->state);
+}
+
+int builder_write(CheckpointBuilder *builder, const Coverage *coverage) {
+  SegmentSet segments = {0};
+  int status = write_checkpoint(builder, coverage, &segments);
+  segment_set_free(&segments);
+  return status;
+}
+
+int builder_publish(CheckpointBuilder *builder, int status, const Coverage *coverage) {
+  Upkeep *upkeep = builder->upkeep;
+  SegmentSet segments = {0};
+  if (status == COPPICE_OK) status = write_checkpoint(builder, coverage, &segments);
+  if (status == COPPICE_OK) {
+    status = state_publish(upkeep->state, builder->built.checkpoint, &segments, coverage != NULL);
+  }
+  segment_set_free(&segments);
+  if (status != COPPICE_OK) {
+    builder_abandon(builder);
+    return status;
+  }
+  builder_free(builder);
+  return upkeep_reclaim(upkeep, NULL);
+}

@@ -1,0 +1,92 @@
+/* Gives back the slots of dead segments that no one needs, and cuts free ones off the file. */
+#include "upkeep/private.h"
+#include "upkeep/space.h"
+
+enum { KEPT_FREE_BYTES = 16 << 20 };
+
+/* ---- Reclaiming ---- */
+
+typedef struct Needs {
+  Locks *locks;
+  const CheckpointHead *head;
+  Numbers pins;
+  Policy policy;
+  bool has_foreign_pins;
+  bool held;
+} Needs;
+
+static bool is_needed(void *context, SegmentKind kind, const Segment *segment) {
+  Needs *needs = context;
+  if (segment->died > needs->head->number) return true;
+  if (segment->born >= segment->died) return false;
+  /* Later readers of the past find a moved segment in its new slot. */
+  if (kind != GHOSTS && (segment->died > needs->head->horizon ||
+                         segment_is_needed_by(&needs->policy.snapshots, segment))) {
+    return true;
+  }
+  bool is_read = segment_is_needed_by(&needs->pins, segment) ||
+                 (needs->has_foreign_pins && locks_pinned_elsewhere(needs->locks, segment->born,
+                                                                    segment->died - segment->born));
+  needs->held |= is_read;
+  return is_read;
+}
+
+int upkeep_reclaim(Upkeep *upkeep, bool *held) {
+  Needs needs = {.locks = state_locks(upkeep->state), .head = &current_checkpoint(upkeep)->head};
+  /* Until then, a power cut could bring back the checkpoint before. */
+  TRY(state_secure_anchor(upkeep->state, needs.head->number));
+  /* Pins first: a writer that makes a snapshot holds a pin until the snapshot is there. */
+  int status = locks_list_pins(needs.locks, &needs.pins);
+  if (status == COPPICE_OK) status = policy_read(upkeep->state, &needs.policy);
+  if (status == COPPICE_OK) {
+    needs.has_foreign_pins =
+        needs.head->number > 0 && locks_pinned_elsewhere(needs.locks, 0, needs.head->number);
+    segments_reclaim(&upkeep->log->segments, is_needed, &needs);
+  }
+  if (held) *held = needs.held;
+  numbers_free(&needs.pins);
+  policy_free(&needs.policy);
+  return status;
+}
+
+/* ---- Truncating ---- */
+
+typedef struct Cut {
+  Log *log;
+  uint64_t stream_ends[GHOSTS]; /* 0 where a stream may be growing */
+  bool exactly;
+} Cut;
+
+static int cut_behind(void *context, const Segment *last) {
+  const Cut *cut = context;
+  Log *log = cut->log;
+  if (!last) return COPPICE_OK;
+  uint64_t end = log_slot_offset(log, (uint64_t)last->slot + 1);
+  for (int stream = 0; stream < GHOSTS; stream++) {
+    uint64_t address = cut->stream_ends[stream];
+    if (address && last->number == log_segment_of(log, address)) {
+      end = log_file_offset(log, last->slot, address);
+    }
+  }
+  uint64_t file_bytes = 0;
+  TRY(os_size(log->file, &file_bytes));
+  /* A busy store soon fills a little free space again, and flushes it faster than new space. */
+  uint64_t tolerated = cut->exactly ? 0 : end / 4 + KEPT_FREE_BYTES;
+  return file_bytes > end + tolerated ? guard_truncate(&log->guard, end) : COPPICE_OK;
+}
+
+int upkeep_truncate(Upkeep *upkeep, bool exactly) {
+  Log *log = upkeep->log;
+  Cut cut = {.log = log, .exactly = exactly};
+  uint64_t empty_segment = 0;
+  if (exactly) {
+    uint64_t end = state_summary(upkeep->state).active_end;
+    cut.stream_ends[COMMIT_STREAM] = end;
+    cut.stream_ends[SIDE_STREAM] = current_checkpoint(upkeep)->side_end;
+    /* The checkpoint itself says where this segment is, so the file need not reach it. */
+    if (end == current_checkpoint(upkeep)->head.resume && end % log->payload_bytes == 0) {
+      empty_segment = log_segment_of(log, end);
+    }
+  }
+  return segments_with_last(&log->segments, empty_segment, cut_behind, &cut);
+}

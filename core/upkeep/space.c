@@ -1,0 +1,75 @@
+#include "upkeep/space.h"
+
+enum { MIN_STALE_SEGMENTS = 4 };
+
+bool segment_is_needed_by(const Numbers *checkpoints, const Segment *segment) {
+  for (size_t i = 0; i < checkpoints->count; i++) {
+    if (segment->born <= checkpoints->items[i] && checkpoints->items[i] < segment->died)
+      return true;
+  }
+  return false;
+}
+
+static bool is_sealed(const Log *log, const Segment *segment, const CheckpointHead *head) {
+  bool is_side = segments_stream_of(&log->segments, segment->number) == SIDE_STREAM;
+  return segment->number < log_segment_of(log, is_side ? head->address : head->resume);
+}
+
+bool segment_is_clearable(const Log *log, const Segment *segment, const CheckpointHead *head,
+                          const Policy *policy) {
+  return segment->died == SEGMENT_ALIVE && is_sealed(log, segment, head) &&
+         !segment_is_needed_by(&policy->snapshots, segment);
+}
+
+Space space_measure(const Log *log, const SegmentSet *segments, const CheckpointHead *head,
+                    const Policy *policy) {
+  Space space = {0};
+  for (int kind = 0; kind < GHOSTS; kind++) {
+    for (size_t i = 0; i < segments->lists[kind].count; i++) {
+      const Segment *segment = &segments->lists[kind].items[i];
+      space.live_bytes += segment->live_bytes;
+      if (segment_is_clearable(log, segment, head, policy)) {
+        space.scattered_bytes += log->payload_bytes - segment->live_bytes;
+      } else if (segment->died != SEGMENT_ALIVE && segment->died > head->horizon &&
+                 !segment_is_needed_by(&policy->snapshots, segment)) {
+        space.history_bytes += log->payload_bytes;
+      }
+    }
+  }
+  return space;
+}
+
+bool space_is_wasteful(const Log *log, uint64_t stale_bytes, uint64_t live_bytes,
+                       const Policy *policy) {
+  return policy->settings.auto_compact && stale_bytes >= MIN_STALE_SEGMENTS * log->payload_bytes &&
+         stale_bytes * 100 >= (stale_bytes + live_bytes) * (uint64_t)policy->settings.stale_percent;
+}
+
+/* Freeing dead segments costs nothing but the past, so it comes well before moving anything. */
+bool space_wants_history(const Log *log, const Space *space, const Policy *policy) {
+  return space->history_bytes > 0 &&
+         space_is_wasteful(log, space->scattered_bytes + 2 * space->history_bytes,
+                           space->live_bytes, policy);
+}
+
+/* History starts at the checkpoint before the oldest one that is dated within history_seconds. The
+ * search goes on past a checkpoint that looks too old, since the clock may have been behind just
+ * then. One that is dated in the future is as old as those that follow it: if the clock was ahead,
+ * it holds nothing back, and if the clock is behind, it stays until they have aged. */
+int space_newest_horizon(Log *log, const CheckpointHead *head, const Policy *policy,
+                         uint64_t *horizon) {
+  int64_t now_ms = os_wall_time_ms();
+  int64_t keep_from_ms = now_ms - policy->settings.history_seconds * 1000;
+  CheckpointHead candidate = *head;
+  uint64_t first_kept = head->number;
+  while (policy->settings.history_seconds > 0 && candidate.number > head->horizon) {
+    int64_t time_ms = candidate.covered.time_ms;
+    bool follows_kept = first_kept == candidate.number;
+    if (time_ms > keep_from_ms && (follows_kept || time_ms <= now_ms + CLOCK_NUDGE_MS)) {
+      first_kept = candidate.number - 1;
+    }
+    TRY(checkpoint_read_head(log, candidate.previous, &candidate));
+  }
+  *horizon = first_kept;
+  return COPPICE_OK;
+}

@@ -1,0 +1,35 @@
+/* What the segments hold, and how much of that the policy lets go. Nothing here changes anything.
+ */
+#ifndef COPPICE_UPKEEP_SPACE_H
+#define COPPICE_UPKEEP_SPACE_H
+
+#include "read/policy.h"
+
+typedef struct Space {
+  uint64_t live_bytes;
+  uint64_t scattered_bytes; /* stale, in segments that moving their live records would free */
+  uint64_t history_bytes;   /* in dead segments that only the horizon keeps */
+} Space;
+
+/* Whether any of these checkpoints needs the segment. */
+bool segment_is_needed_by(const Numbers *checkpoints, const Segment *segment);
+
+/* Whether emptying the segment would free it: it is sealed, and no snapshot needs it. */
+bool segment_is_clearable(const Log *log, const Segment *segment, const CheckpointHead *head,
+                          const Policy *policy);
+
+Space space_measure(const Log *log, const SegmentSet *segments, const CheckpointHead *head,
+                    const Policy *policy);
+
+/* Whether `stale_bytes` is worth the work of reclaiming. */
+bool space_is_wasteful(const Log *log, uint64_t stale_bytes, uint64_t live_bytes,
+                       const Policy *policy);
+
+/* Whether the dead segments that only history keeps should be given up. */
+bool space_wants_history(const Log *log, const Space *space, const Policy *policy);
+
+/* The newest checkpoint, up to `head`, from which history_seconds lets history start. */
+int space_newest_horizon(Log *log, const CheckpointHead *head, const Policy *policy,
+                         uint64_t *horizon);
+
+#endif

@@ -1,0 +1,47 @@
+/* One step: claim upkeep, do one piece, let go. It never waits, and knows nothing of threads. */
+#include "upkeep/private.h"
+
+void upkeep_update_lease(Upkeep *upkeep) {
+  ASSERT_HELD(&upkeep->mutex);
+  UpkeepNeed need = upkeep->is_due && upkeep->has_worker ? UPKEEP_DUE : UPKEEP_IDLE;
+  state_set_upkeep(upkeep->state, upkeep->is_claimed ? UPKEEP_RUNNING : need);
+}
+
+static void do_piece(Upkeep *upkeep) {
+  upkeep->is_claimed = true;
+  mutex_unlock(&upkeep->mutex);
+  bool did_work = false;
+  int status = upkeep_do_piece(upkeep, false, &did_work);
+  mutex_lock(&upkeep->mutex);
+  upkeep->is_claimed = false;
+  upkeep->is_due = status == COPPICE_OK && (upkeep->is_due || did_work);
+  if (status != COPPICE_OK) error_save(&upkeep->error, status);
+  pthread_cond_broadcast(&upkeep->unclaimed);
+}
+
+/* A writer of another process waits for the lease, and will carry on from our checkpoint. It would
+ * have to index a frozen tail from the start, so that is finished first. */
+static bool should_give_way(Upkeep *upkeep) {
+  return !state_summary(upkeep->state).has_frozen &&
+         locks_writer_is_elsewhere(state_locks(upkeep->state));
+}
+
+bool upkeep_step_locked(Upkeep *upkeep) {
+  ASSERT_HELD(&upkeep->mutex);
+  if (!upkeep->is_due || upkeep->is_claimed || upkeep->claimants > 0) return false;
+  UpkeepStart start = state_try_start_upkeep(upkeep->state);
+  if (start == UPKEEP_LACKS_LEASE) return false;
+  /* If it is held up, the writer that clears the way asks again. */
+  upkeep->is_due = false;
+  if (start == UPKEEP_STARTED) do_piece(upkeep);
+  if (upkeep->is_due && should_give_way(upkeep)) upkeep->is_due = false;
+  upkeep_update_lease(upkeep);
+  return start == UPKEEP_STARTED;
+}
+
+bool upkeep_step(Upkeep *upkeep) {
+  mutex_lock(&upkeep->mutex);
+  bool stepped = upkeep_step_locked(upkeep);
+  mutex_unlock(&upkeep->mutex);
+  return stepped;
+}

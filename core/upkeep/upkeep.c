@@ -1,0 +1,50 @@
+/* An Upkeep's life, its figures and its last error. */
+#include "upkeep/upkeep.h"
+
+#include "upkeep/private.h"
+
+int upkeep_new(StoreState *state, Upkeep **upkeep) {
+  Upkeep *made = memory_zeroed(1, sizeof *made);
+  if (!made) return FAIL_NO_MEMORY();
+  made->state = state;
+  made->log = state_log(state);
+  made->side = (Appender){.log = made->log, .stream = SIDE_STREAM};
+  mutex_init(&made->mutex);
+  os_condition_init(&made->unclaimed);
+  worker_init(&made->worker);
+  *upkeep = made;
+  return COPPICE_OK;
+}
+
+void upkeep_free(Upkeep *upkeep) {
+  if (!upkeep) return;
+  ASSERT(!upkeep->is_claimed);
+  worker_destroy(&upkeep->worker);
+  appender_free(&upkeep->side);
+  pthread_cond_destroy(&upkeep->unclaimed);
+  mutex_destroy(&upkeep->mutex);
+  free(upkeep);
+}
+
+void upkeep_note_error(Upkeep *upkeep, int status) {
+  mutex_lock(&upkeep->mutex);
+  error_save(&upkeep->error, status);
+  mutex_unlock(&upkeep->mutex);
+}
+
+int upkeep_take_error(Upkeep *upkeep) {
+  mutex_lock(&upkeep->mutex);
+  int status = upkeep->error.status;
+  if (status != COPPICE_OK) set_error_message("background work failed: %s", upkeep->error.message);
+  upkeep->error.status = COPPICE_OK;
+  mutex_unlock(&upkeep->mutex);
+  return status;
+}
+
+UpkeepFigures upkeep_figures(Upkeep *upkeep) {
+  mutex_lock(&upkeep->mutex);
+  bool is_running =
+      upkeep->is_claimed || (upkeep->is_due && state_summary(upkeep->state).has_lease);
+  mutex_unlock(&upkeep->mutex);
+  return (UpkeepFigures){is_running, upkeep->bytes_moved, upkeep->bytes_to_move};
+}

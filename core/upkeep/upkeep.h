@@ -1,0 +1,83 @@
+/* Upkeep: indexing frozen tails, merging, compacting, and giving space back. It comes in *pieces*,
+ * each of which ends in a checkpoint, so a crash loses one piece at most. A *step* claims upkeep,
+ * does the most pressing piece, and lets go. This header says who does that and when. The holder of
+ * the claim uses pieces.h, and a transaction that spills builds its checkpoint with builder.h.
+ *
+ * 1. At most one thread has the *claim*. It alone appends to the side stream, builds a checkpoint
+ *    and frees slots.
+ * 2. The claim is used only with the lease, and on a checkpoint that is decided and anchored.
+ * 3. The process keeps the lease while upkeep is claimed, or is due and has a worker; and no
+ * longer.
+ * 4. A thread that waits for the claim gets it before the worker's next step.
+ * 5. A slot is freed only after a checkpoint that does not need it is durably anchored, and only if
+ *    no pin, named snapshot or history_seconds needs it.
+ * 6. Upkeep never calls a transaction. What the catalog asks of it arrives as a Policy. */
+#ifndef COPPICE_UPKEEP_UPKEEP_H
+#define COPPICE_UPKEEP_UPKEEP_H
+
+#include "state/state.h"
+
+typedef struct Upkeep Upkeep;
+
+int upkeep_new(StoreState *state, Upkeep **upkeep);
+/* No worker runs after this. Call it before upkeep_free, unless nothing was ever requested. */
+void upkeep_stop_worker(Upkeep *upkeep);
+void upkeep_free(Upkeep *upkeep); /* accepts NULL */
+
+/* ---- Steps ---- */
+
+/* Says that there may be a piece to do. It needs the lease. */
+void upkeep_request(Upkeep *upkeep);
+/* For the holder of the claim: no step is taken until the next request. */
+void upkeep_cancel_request(Upkeep *upkeep);
+
+/* Takes one step on the calling thread, unless none is due or someone else has or wants the claim.
+ * True if it did. The worker, a writer with no worker, and tests all come through here. */
+bool upkeep_step(Upkeep *upkeep);
+/* For a writer, after its commit: takes one step if no worker will. */
+void upkeep_step_without_worker(Upkeep *upkeep);
+
+/* For tests: while set, every store acts as if it had a worker, and the test takes its steps. */
+void upkeep_leave_steps_to_test(bool leaves);
+
+/* Waits for the piece that is running, and keeps upkeep to the caller. */
+void upkeep_claim(Upkeep *upkeep);
+void upkeep_unclaim(Upkeep *upkeep);
+
+/* Keeps an error that has no caller to tell, and returns it once. */
+void upkeep_note_error(Upkeep *upkeep, int status);
+int upkeep_take_error(Upkeep *upkeep);
+
+/* Lets readers' pins linger, and has the worker sweep them. Without a worker it does nothing. */
+void upkeep_start_sweeping(Upkeep *upkeep);
+
+/* ---- Pacing the writer ---- */
+
+typedef enum Room {
+  ROOM_ENOUGH,
+  ROOM_AFTER_FREEZING, /* the active tail is full */
+  ROOM_AFTER_INDEXING  /* and the frozen one must be indexed before that can take its place */
+} Room;
+
+/* Before a transaction's first write: what the writer must do first. It may pause. `last_bytes` is
+ * the size of the last transaction. */
+Room upkeep_before_writing(Upkeep *upkeep, uint64_t last_bytes);
+
+typedef struct CommitEffects {
+  bool frees_space;   /* it drops a table or a snapshot */
+  bool changes_plans; /* it changes the policy, or brings a checkpoint */
+} CommitEffects;
+
+/* Requests what a decided commit calls for. True if the writer should freeze the active tail. */
+bool upkeep_after_commit(Upkeep *upkeep, CommitEffects effects);
+
+/* ---- Figures ---- */
+
+typedef struct UpkeepFigures {
+  bool is_running; /* or about to */
+  uint64_t bytes_moved, bytes_to_move;
+} UpkeepFigures;
+
+UpkeepFigures upkeep_figures(Upkeep *upkeep);
+
+#endif
