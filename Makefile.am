@@ -1,19 +1,19 @@
 # One non-recursive build. Each folder has a `local.am`, included below, that adds to these lists.
 # Paths start at the top folder.
 #
-#   core_sources   += core/wal/wal.c core/wal/wal.h   the engine, headers too
+#   core_sources   += core/os/file.c core/os/file.h   the engine, headers too
 #   ext_sources    += ext/vtab/plan.c ext/vtab/plan.h the SQLite extension, headers too
-#   c_tests        += core/tests/wal_test             a cmocka program, from the .c of that name
+#   c_tests        += core/tests/lsm_test             a cmocka program, from the .c of that name
 #   test_support   += core/tests/model.c ...          code that C tests share, headers too
 #   script_tests   += ext/tests/crash.sh              a bash script, or an .sql file
-#   threaded_tests += core/tests/wal_test             one of c_tests that also runs under TSan
+#   threaded_tests += core/tests/cache_test           one of c_tests that also runs under TSan
 #   EXTRA_DIST     += sql-tests/keys.expected         any other file that belongs in the tarball
 #
 # A C test links cmocka, libsqlite3, and what it uses of test_support and the core. A script
 # passes by exiting with 0, and may print `ok NAME` or `not ok NAME` for each case. Every test has
 # COPPICE_EXTENSION (the path to load) and COPPICE_SOURCE (the top folder) in its environment.
 #
-#   make core/tests/wal_test && core/tests/wal_test    one test
+#   make core/tests/lsm_test && core/tests/lsm_test    one test
 #   make check TESTS=sql-tests/keys.sql                one test, in its environment
 
 core_sources =
@@ -44,7 +44,7 @@ include core/btree/local.am
 include core/feed/local.am
 include core/hbtrie/local.am
 include core/os/local.am
-include core/wal/local.am
+include core/memtable/local.am
 include core/lsm/local.am
 include core/rows/local.am
 include core/wbtree/local.am

@@ -77,10 +77,11 @@ static uint64_t unindexed_bytes(const View *view, coppice_table table) {
   uint64_t bytes = 0;
   for (int i = 0; i < VIEW_LAYERS; i++) {
     const Layer *layer = &view->layers[i];
-    size_t count = layer->limit ? wal_table_entries(layer->wal, table) : 0;
+    size_t count = layer->limit ? memtable_table_entries(layer->memtable, table) : 0;
     for (size_t position = 0; position < count; position++) {
-      const WalEntry *entry = wal_table_entry_at(layer->wal, layer->limit, table, position);
-      if (entry) bytes += wal_entry_record(entry).size;
+      const MemtableEntry *entry =
+          memtable_table_entry_at(layer->memtable, layer->limit, table, position);
+      if (entry) bytes += memtable_entry_record(entry).size;
     }
   }
   return bytes;

@@ -60,11 +60,12 @@ int catalog_get_setting(ViewReader *reader, SettingId id, int64_t *value) {
 
 /* ---- Tables ---- */
 
-bool catalog_drops_table(Wal *wal, size_t limit, coppice_table table) {
+bool catalog_drops_table(Memtable *memtable, size_t limit, coppice_table table) {
   uint8_t key[CATALOG_TABLE_KEY_BYTES];
-  const WalEntry *entry = wal_find(wal, limit, CATALOG_TABLE, catalog_table_key(table, key));
+  const MemtableEntry *entry =
+      memtable_find(memtable, limit, CATALOG_TABLE, catalog_table_key(table, key));
   IndexRow row = {0};
-  if (entry) wal_entry_row(entry, &row);
+  if (entry) memtable_entry_row(entry, &row);
   return row.deleted;
 }
 

@@ -49,6 +49,6 @@ int catalog_feed_start(ViewReader *reader, coppice_table table, uint64_t *seq);
 int catalog_table_name(ViewReader *reader, coppice_table table,
                        char name[COPPICE_MAX_NAME_BYTES + 1]);
 /* Whether the memtable holds the dropping of the table. */
-bool catalog_drops_table(Wal *wal, size_t limit, coppice_table table);
+bool catalog_drops_table(Memtable *memtable, size_t limit, coppice_table table);
 
 #endif

@@ -1,5 +1,5 @@
 /* Counting rows. An index that keeps no old versions knows its count, so only the keys in the
- * WAL indexes need looking up. Any other is scanned. */
+ * memtables need looking up. Any other is scanned. */
 #include "read/private.h"
 
 static int count_by_scan(Cursor *cursor, uint64_t *count) {
@@ -10,12 +10,13 @@ static int count_by_scan(Cursor *cursor, uint64_t *count) {
 }
 
 static int add_layer(Cursor *cursor, const Layer *layer, uint64_t *count) {
-  size_t entries = layer->limit ? wal_table_entries(layer->wal, cursor->table) : 0;
+  size_t entries = layer->limit ? memtable_table_entries(layer->memtable, cursor->table) : 0;
   for (size_t i = 0; i < entries; i++) {
-    const WalEntry *entry = wal_table_entry_at(layer->wal, layer->limit, cursor->table, i);
+    const MemtableEntry *entry =
+        memtable_table_entry_at(layer->memtable, layer->limit, cursor->table, i);
     if (!entry) continue;
     IndexRow row;
-    wal_entry_row(entry, &row);
+    memtable_entry_row(entry, &row);
     if (view_find_entry(&cursor->reader->view, cursor->table, row.key) != entry) continue;
     int status = cursor_get_indexed(cursor, row.key, true);
     if (status != COPPICE_OK && status != COPPICE_NOT_FOUND) return status;
@@ -48,7 +49,7 @@ uint64_t view_reader_estimate_rows(const ViewReader *reader, coppice_table table
   uint64_t rows = state ? state->rows : 0;
   for (int i = 0; i < VIEW_LAYERS; i++) {
     const Layer *layer = &reader->view.layers[i];
-    if (layer->limit) rows += wal_table_entries(layer->wal, table);
+    if (layer->limit) rows += memtable_table_entries(layer->memtable, table);
   }
   return rows;
 }

@@ -54,10 +54,10 @@ int cursor_fail(Cursor *cursor, int status, const coppice_row **row) {
 static int look_up(Cursor *cursor, Slice key) {
   cursor->iteration = NOT_ITERATING;
   TRY(cursor_refresh(cursor));
-  const WalEntry *entry = view_find_entry(&cursor->reader->view, cursor->table, key);
+  const MemtableEntry *entry = view_find_entry(&cursor->reader->view, cursor->table, key);
   if (!entry) return cursor_get_indexed(cursor, key, false);
   IndexRow row;
-  wal_entry_row(entry, &row);
+  memtable_entry_row(entry, &row);
   return row.deleted ? COPPICE_NOT_FOUND : cursor_take_row(cursor, &row, NULL, false);
 }
 

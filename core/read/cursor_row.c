@@ -3,7 +3,7 @@
 
 void cursor_let_go(Cursor *cursor) {
   for (int i = 0; i < VIEW_LAYERS; i++) {
-    wal_release(cursor->held[i]);
+    memtable_release(cursor->held[i]);
     cursor->held[i] = NULL;
   }
   cursor->generation = 0;
@@ -19,8 +19,8 @@ int cursor_refresh(Cursor *cursor) {
   cursor->feed = indexes ? indexes->feed : (Feed){0};
   cursor_let_go(cursor);
   for (int i = 0; i < VIEW_LAYERS; i++) {
-    Wal *wal = reader->view.layers[i].wal;
-    cursor->held[i] = wal ? wal_retain(wal) : NULL;
+    Memtable *memtable = reader->view.layers[i].memtable;
+    cursor->held[i] = memtable ? memtable_retain(memtable) : NULL;
   }
   cursor->generation = reader->generation;
   return COPPICE_OK;

@@ -1,4 +1,4 @@
-/* Iteration in key order: merges the WAL indexes with the on-disk index. The newest source that
+/* Iteration in key order: merges the memtables with the on-disk index. The newest source that
  * has a key speaks for it. */
 #include "read/private.h"
 
@@ -7,15 +7,15 @@ enum { DELETIONS_BEFORE_RANGE = 4 };
 
 void key_scan_free(KeyScan *scan) {
   for (int i = 0; i < VIEW_LAYERS; i++) {
-    if (scan->layers[i]) wal_cursor_free(scan->layers[i]);
+    if (scan->layers[i]) memtable_cursor_free(scan->layers[i]);
   }
   if (scan->index) scan->engine->cursor_free(scan->index);
   document_reader_free(&scan->document);
 }
 
-static void take_entry(KeyScan *scan, int source, const WalEntry *entry) {
+static void take_entry(KeyScan *scan, int source, const MemtableEntry *entry) {
   scan->has_row[source] = entry != NULL;
-  if (entry) wal_entry_row(entry, &scan->rows[source]);
+  if (entry) memtable_entry_row(entry, &scan->rows[source]);
 }
 
 static inline int take_index_row(Cursor *cursor, int status) {
@@ -57,10 +57,10 @@ static int seek_sources(Cursor *cursor, const Slice *key) {
   for (int i = 0; i < VIEW_LAYERS; i++) {
     const Layer *layer = &view->layers[i];
     if (layer->limit == 0) continue;
-    if (!scan->layers[i]) TRY(wal_cursor_new(&scan->layers[i]));
-    const WalEntry *entry = NULL;
-    TRY(wal_seek(scan->layers[i], layer->wal, layer->limit, cursor->table, &cursor->index.order,
-                 key, cursor->direction, &entry));
+    if (!scan->layers[i]) TRY(memtable_cursor_new(&scan->layers[i]));
+    const MemtableEntry *entry = NULL;
+    TRY(memtable_seek(scan->layers[i], layer->memtable, layer->limit, cursor->table,
+                      &cursor->index.order, key, cursor->direction, &entry));
     take_entry(scan, i, entry);
   }
   return seek_index(cursor, key);
@@ -75,7 +75,7 @@ static inline int step_index(Cursor *cursor) {
 static int step_used_sources(Cursor *cursor) {
   KeyScan *scan = &cursor->keys;
   for (int i = 0; i < VIEW_LAYERS; i++) {
-    if (scan->must_step[i]) take_entry(scan, i, wal_step(scan->layers[i]));
+    if (scan->must_step[i]) take_entry(scan, i, memtable_step(scan->layers[i]));
   }
   bool steps_index = scan->must_step[INDEX_SOURCE];
   memset(scan->must_step, 0, sizeof scan->must_step);
@@ -151,7 +151,7 @@ int key_scan_seek(Cursor *cursor, const Slice *key, Direction direction, bool ex
   return COPPICE_OK;
 }
 
-/* Most rows of a long scan come when the WAL indexes have none left. */
+/* Most rows of a long scan come when the memtables have none left. */
 static int step_index_alone(Cursor *cursor) {
   KeyScan *scan = &cursor->keys;
   IndexRow *row = &scan->rows[INDEX_SOURCE];

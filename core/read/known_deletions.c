@@ -27,12 +27,12 @@ static bool holds(const KnownRange *range, const KeyOrder *order, Slice key) {
 
 /* Checks the range against the rows written since it was last used. */
 static bool still_holds(KnownRange *range, const Layer *layer, const KeyOrder *order) {
-  if (range->cancel_count != wal_cancel_count(layer->wal)) return false;
+  if (range->cancel_count != memtable_cancel_count(layer->memtable)) return false;
   for (; range->limit < layer->limit; range->limit++) {
-    const WalEntry *entry = wal_entry_at(layer->wal, range->limit);
-    if (!entry || wal_entry_table(entry) != range->table) continue;
+    const MemtableEntry *entry = memtable_entry_at(layer->memtable, range->limit);
+    if (!entry || memtable_entry_table(entry) != range->table) continue;
     IndexRow row;
-    wal_entry_row(entry, &row);
+    memtable_entry_row(entry, &row);
     if (!row.deleted && holds(range, order, row.key)) return false;
   }
   return true;
@@ -58,7 +58,7 @@ KnownRange *known_deletions_start(KnownDeletions *ranges, const View *view, copp
   range->table = buffer_assign(&range->first, key) == COPPICE_OK ? table : 0;
   range->direction = direction;
   range->serial = view->serial;
-  range->cancel_count = wal_cancel_count(view->layers[0].wal);
+  range->cancel_count = memtable_cancel_count(view->layers[0].memtable);
   range->limit = view->layers[0].limit;
   known_range_extend(range, key);
   return range->table ? range : NULL;

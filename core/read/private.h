@@ -31,7 +31,7 @@ typedef enum Iteration { NOT_ITERATING, BY_KEY, BY_SEQ, BY_CHANGE } Iteration;
 enum { INDEX_SOURCE = VIEW_LAYERS, SOURCE_COUNT };
 
 typedef struct KeyScan {
-  WalCursor *layers[VIEW_LAYERS];
+  MemtableCursor *layers[VIEW_LAYERS];
   IndexCursor *index;
   const Engine *engine; /* that made `index` */
   IndexRow rows[SOURCE_COUNT];
@@ -54,7 +54,7 @@ struct Cursor {
   uint64_t generation; /* of the reader, when the next three were set */
   Index index;
   Feed feed;
-  Wal *held[VIEW_LAYERS]; /* the current row may lie in these */
+  Memtable *held[VIEW_LAYERS]; /* the current row may lie in these */
 
   coppice_row row;
   bool has_row;

@@ -1,10 +1,10 @@
-/* Iteration in sequence order. The on-disk feed holds the oldest numbers and each WAL index newer
+/* Iteration in sequence order. The on-disk feed holds the oldest numbers and each memtable newer
  * ones, so the sources follow each other. A number counts only while it is its key's latest. */
 #include "read/private.h"
 
 typedef struct Candidate {
   FeedEntry change;
-  const WalEntry *entry; /* NULL if it is from the on-disk feed */
+  const MemtableEntry *entry; /* NULL if it is from the on-disk feed */
 } Candidate;
 
 static int from_feed(Cursor *cursor, uint64_t seq, Candidate *candidate) {
@@ -23,10 +23,11 @@ static int from_feed(Cursor *cursor, uint64_t seq, Candidate *candidate) {
 static int from_layer(Cursor *cursor, int position, uint64_t seq, Candidate *candidate) {
   const Layer *layer = &cursor->reader->view.layers[position];
   if (layer->limit == 0) return COPPICE_NOT_FOUND;
-  candidate->entry = wal_find_seq(layer->wal, layer->limit, cursor->table, seq, cursor->direction);
+  candidate->entry =
+      memtable_find_seq(layer->memtable, layer->limit, cursor->table, seq, cursor->direction);
   if (!candidate->entry) return COPPICE_NOT_FOUND;
   IndexRow row;
-  wal_entry_row(candidate->entry, &row);
+  memtable_entry_row(candidate->entry, &row);
   candidate->change = (FeedEntry){row.seq, row.key, row.deleted};
   return COPPICE_OK;
 }
@@ -49,7 +50,7 @@ static int confirm(Cursor *cursor, const Candidate *candidate) {
     return COPPICE_NOT_FOUND;
   }
   IndexRow row = {.key = change->key, .seq = change->seq, .deleted = true};
-  if (candidate->entry) wal_entry_row(candidate->entry, &row);
+  if (candidate->entry) memtable_entry_row(candidate->entry, &row);
   if (candidate->entry || change->deleted) return cursor_take_row(cursor, &row, NULL, true);
   TRY(cursor_get_indexed(cursor, change->key, true));
   return cursor->row.seq == change->seq ? COPPICE_OK : COPPICE_NOT_FOUND;

@@ -103,13 +103,14 @@ static int note_checkpoint(void *checkpoints, Slice name, const Snapshot *snapsh
 
 /* Catalog rows share sequence numbers, so the layer is searched by position. */
 static int note_layer(ViewReader *reader, const Layer *layer, Numbers *checkpoints) {
-  size_t left = layer->limit ? wal_table_entries(layer->wal, CATALOG_TABLE) : 0;
+  size_t left = layer->limit ? memtable_table_entries(layer->memtable, CATALOG_TABLE) : 0;
   DocumentReader loaded = {0};
   int status = COPPICE_OK;
   for (size_t i = 0; i < left && status == COPPICE_OK; i++) {
-    const WalEntry *entry = wal_table_entry_at(layer->wal, layer->limit, CATALOG_TABLE, i);
+    const MemtableEntry *entry =
+        memtable_table_entry_at(layer->memtable, layer->limit, CATALOG_TABLE, i);
     IndexRow row = {0};
-    if (entry) wal_entry_row(entry, &row);
+    if (entry) memtable_entry_row(entry, &row);
     if (row.deleted || !is_snapshot_key(row.key)) continue;
     Snapshot snapshot;
     status = document_reader_load(&loaded, &reader->log, row.document, DOCUMENT_UNCACHED);

@@ -42,7 +42,7 @@ void view_reader_set_view(ViewReader *reader, View view) {
 
 void view_reader_extend(ViewReader *reader, size_t limit) {
   Layer *layer = &reader->view.layers[0];
-  ASSERT(limit > layer->limit && limit == wal_count(layer->wal));
+  ASSERT(limit > layer->limit && limit == memtable_count(layer->memtable));
   layer->limit = limit;
 }
 

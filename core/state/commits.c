@@ -143,7 +143,7 @@ int state_announce_commit(StoreState *state) {
 int state_freeze(StoreState *state) {
   state_lock(state);
   Tail *active = &state->active;
-  ASSERT(state->has_lease && !state->frozen.wal && !tail_last(active)->checkpoint);
+  ASSERT(state->has_lease && !state->frozen.memtable && !tail_last(active)->checkpoint);
   Tail fresh;
   int status = tail_init(&fresh, tail_last(active)->commit, active->end, active->chain);
   if (status == COPPICE_OK) {

@@ -12,7 +12,7 @@
 enum { MAX_ATTEMPTS = 1000 };
 
 static bool continues(const Tail *tail, const CheckpointHead *head) {
-  return tail->wal && tail->start == head->resume &&
+  return tail->memtable && tail->start == head->resume &&
          tail->commits[0].commit.tag == head->covered.tag;
 }
 

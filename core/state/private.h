@@ -40,9 +40,9 @@ static inline void state_lock(StoreState *state) {
 static inline bool state_is_consistent(const StoreState *state) {
   if (!state->is_loaded) return true;
   const CheckpointHead *head = &state->checkpoint->head;
-  const Tail *oldest = state->frozen.wal ? &state->frozen : &state->active;
+  const Tail *oldest = state->frozen.memtable ? &state->frozen : &state->active;
   return oldest->start == head->resume && oldest->commits[0].commit.tag == head->covered.tag &&
-         (!state->frozen.wal || state->frozen.end == state->active.start) &&
+         (!state->frozen.memtable || state->frozen.end == state->active.start) &&
          state->active.start <= state->active.end &&
          (state->has_lease || state->upkeep != UPKEEP_DUE) && state->anchored <= head->number &&
          head->number <= state->anchored + 1;

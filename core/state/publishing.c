@@ -13,7 +13,7 @@ const Checkpoint *state_checkpoint(const StoreState *state) {
 const Tail *state_frozen_tail(StoreState *state) {
   ASSERT(state->upkeep == UPKEEP_RUNNING);
   state_lock(state);
-  const Tail *frozen = state->frozen.wal ? &state->frozen : NULL;
+  const Tail *frozen = state->frozen.memtable ? &state->frozen : NULL;
   state_unlock(state);
   return frozen;
 }
@@ -33,7 +33,7 @@ int state_publish(StoreState *state, Checkpoint *checkpoint, SegmentSet *segment
   state_lock(state);
   ASSERT(state->has_lease);
   /* Freeing a memtable takes too long to do under the mutex. */
-  Wal *indexed = state->frozen.wal ? wal_retain(state->frozen.wal) : NULL;
+  Memtable *indexed = state->frozen.memtable ? memtable_retain(state->frozen.memtable) : NULL;
   int status = state_install(state, checkpoint, segments);
   if (status == COPPICE_OK) {
     state->anchored = checkpoint->head.number;
@@ -43,7 +43,7 @@ int state_publish(StoreState *state, Checkpoint *checkpoint, SegmentSet *segment
     state_cast_doubt(state);
   }
   state_unlock(state);
-  wal_release(indexed);
+  memtable_release(indexed);
   return status;
 }
 

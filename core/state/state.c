@@ -102,7 +102,7 @@ bool state_has_written(StoreState *state) {
 StateSummary state_summary(StoreState *state) {
   state_lock(state);
   const Checkpoint *checkpoint = state->checkpoint;
-  bool has_frozen = state->frozen.wal != NULL;
+  bool has_frozen = state->frozen.memtable != NULL;
   StateSummary summary = {.checkpoint = checkpoint->head.number,
                           .anchored = state->anchored,
                           .newest_seq = state->newest_seq,
@@ -110,7 +110,7 @@ StateSummary state_summary(StoreState *state) {
                           .indexed_end = checkpoint->head.resume,
                           .active_start = state->active.start,
                           .active_end = state->active.end,
-                          .active_rows = wal_count(state->active.wal),
+                          .active_rows = memtable_count(state->active.memtable),
                           .active_memory_bytes = tail_memory_bytes(&state->active),
                           .frozen_memory_bytes = has_frozen ? tail_memory_bytes(&state->frozen) : 0,
                           .has_frozen = has_frozen,

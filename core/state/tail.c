@@ -19,7 +19,7 @@ int tail_init(Tail *tail, Commit base, uint64_t start, uint64_t chain) {
                  .last_record = base.address,
                  .settled = base.address};
   int status = tail_reserve(tail);
-  if (status == COPPICE_OK) status = wal_new(&tail->wal);
+  if (status == COPPICE_OK) status = memtable_new(&tail->memtable);
   if (status != COPPICE_OK) {
     tail_free(tail);
     return status;
@@ -29,13 +29,13 @@ int tail_init(Tail *tail, Commit base, uint64_t start, uint64_t chain) {
 }
 
 void tail_free(Tail *tail) {
-  wal_release(tail->wal);
+  memtable_release(tail->memtable);
   free(tail->commits);
   *tail = (Tail){0};
 }
 
 size_t tail_memory_bytes(const Tail *tail) {
-  return wal_memory_bytes(tail->wal) + tail->count * sizeof(TailCommit);
+  return memtable_memory_bytes(tail->memtable) + tail->count * sizeof(TailCommit);
 }
 
 bool goal_admits(const Goal *goal, const Commit *commit) {
@@ -92,8 +92,8 @@ bool tail_has_commit_in(const Tail *tail, const Period *period) {
 }
 
 static void cancel_from(Tail *tail, size_t first) {
-  size_t end = wal_count(tail->wal);
-  if (first < end) wal_cancel(tail->wal, first, end);
+  size_t end = memtable_count(tail->memtable);
+  if (first < end) memtable_cancel(tail->memtable, first, end);
 }
 
 void tail_cut_after(Tail *tail, const TailCommit *kept) {
@@ -104,7 +104,7 @@ void tail_cut_after(Tail *tail, const TailCommit *kept) {
 
 void tail_push(Tail *tail, const CommitRecord *record) {
   const TailCommit *parent = tail_find(tail, record->commit.parent);
-  size_t rows = wal_count(tail->wal);
+  size_t rows = memtable_count(tail->memtable);
   if (record->checkpoint) {
     rows = parent->rows;
     cancel_from(tail, rows);
@@ -125,7 +125,7 @@ bool row_is_inline(const Document *document, size_t body_size) {
          document->meta.size + body_size < table_engine(document->table)->inline_bytes;
 }
 
-int add_document_row(Wal *wal, const Document *document, Slice body, bool is_inline,
+int add_document_row(Memtable *memtable, const Document *document, Slice body, bool is_inline,
                      Extent record) {
   IndexRow row = {.key = document->key,
                   .seq = document->seq,
@@ -133,7 +133,7 @@ int add_document_row(Wal *wal, const Document *document, Slice body, bool is_inl
                   .meta = document->meta,
                   .body = body,
                   .deleted = document->deleted};
-  return wal_add(wal, document->table, &row, is_inline);
+  return memtable_add(memtable, document->table, &row, is_inline);
 }
 
 /* ---- Replay ---- */
@@ -152,19 +152,19 @@ static int replay_document(Replay *replay, const Record *record) {
   if (!table_is_valid(document.table)) {
     return log_damaged(log, record->address, "a document names no valid table");
   }
-  return add_document_row(replay->tail->wal, &document, record->body,
+  return add_document_row(replay->tail->memtable, &document, record->body,
                           row_is_inline(&document, record->body.size),
                           (Extent){record->address, record->size});
 }
 
 static void cancel_superseded(Replay *replay, const TailCommit *parent, uint64_t from_address) {
-  Wal *wal = replay->tail->wal;
+  Memtable *memtable = replay->tail->memtable;
   size_t first = replay->first_pending;
   for (; first > parent->rows; first--) {
-    const WalEntry *entry = wal_entry_at(wal, first - 1);
-    if (entry && wal_entry_record(entry).address < from_address) break;
+    const MemtableEntry *entry = memtable_entry_at(memtable, first - 1);
+    if (entry && memtable_entry_record(entry).address < from_address) break;
   }
-  if (first < replay->first_pending) wal_cancel(wal, first, replay->first_pending);
+  if (first < replay->first_pending) memtable_cancel(memtable, first, replay->first_pending);
 }
 
 static int replay_commit(Replay *replay, const Record *frame) {
@@ -186,7 +186,7 @@ static int replay_commit(Replay *replay, const Record *frame) {
   if (record.cancel_from) cancel_superseded(replay, parent, record.cancel_from);
   tail_push(tail, &record);
   replay->chain = tail->chain;
-  replay->first_pending = wal_count(tail->wal);
+  replay->first_pending = memtable_count(tail->memtable);
   return COPPICE_OK;
 }
 
@@ -202,7 +202,7 @@ int tail_replay(Tail *tail, Log *log, uint64_t until) {
   Replay replay = {.tail = tail,
                    .scanner = {.log = log, .position = tail->end},
                    .chain = tail->chain,
-                   .first_pending = wal_count(tail->wal)};
+                   .first_pending = memtable_count(tail->memtable)};
   int status = COPPICE_OK;
   while (status == COPPICE_OK && replay.scanner.position < until) status = replay_record(&replay);
   cancel_from(tail, replay.first_pending);

@@ -4,19 +4,19 @@
 #define COPPICE_STATE_TAIL_H
 
 #include "log/document.h"
+#include "memtable/memtable.h"
 #include "state/checkpoint.h"
-#include "wal/wal.h"
 
 typedef struct TailCommit {
   Commit commit;
-  size_t rows; /* the WAL index's limit for a reader of this commit */
+  size_t rows; /* the memtable's limit for a reader of this commit */
   uint64_t host_tag, checkpoint;
   uint32_t checkpoint_slot;
   bool hosted;
 } TailCommit;
 
 typedef struct Tail {
-  Wal *wal;            /* NULL: there is no such tail */
+  Memtable *memtable;  /* NULL: there is no such tail */
   uint64_t serial;     /* no other memtable in the process has had it */
   TailCommit *commits; /* each the parent of the next; the first precedes the stretch */
   size_t count, capacity;
@@ -71,9 +71,10 @@ int tail_reserve(Tail *tail);
 /* Adds a commit whose parent is in the tail, and whose rows are those added so far. */
 void tail_push(Tail *tail, const CommitRecord *record);
 
-/* Whether the WAL index holds this row's meta and body, for its engine to take inline. */
+/* Whether the memtable holds this row's meta and body, for its engine to take inline. */
 bool row_is_inline(const Document *document, size_t body_size);
-int add_document_row(Wal *wal, const Document *document, Slice body, bool is_inline, Extent record);
+int add_document_row(Memtable *memtable, const Document *document, Slice body, bool is_inline,
+                     Extent record);
 
 /* Reads whole commits from `end` on, until it reaches `until` or the end of the log. */
 int tail_replay(Tail *tail, Log *log, uint64_t until);

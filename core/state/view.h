@@ -1,4 +1,4 @@
-/* What one transaction reads: a checkpoint, and above it up to two WAL indexes. */
+/* What one transaction reads: a checkpoint, and above it up to two memtables. */
 #ifndef COPPICE_STATE_VIEW_H
 #define COPPICE_STATE_VIEW_H
 
@@ -7,7 +7,7 @@
 enum { VIEW_LAYERS = 2 };
 
 typedef struct Layer {
-  Wal *wal; /* or NULL, with a limit of 0 */
+  Memtable *memtable; /* or NULL, with a limit of 0 */
   size_t limit;
 } Layer;
 
@@ -21,30 +21,32 @@ typedef struct View {
 static inline View view_retain(const View *view) {
   checkpoint_retain(view->checkpoint);
   for (int i = 0; i < VIEW_LAYERS; i++) {
-    if (view->layers[i].wal) wal_retain(view->layers[i].wal);
+    if (view->layers[i].memtable) memtable_retain(view->layers[i].memtable);
   }
   return *view;
 }
 
 static inline void view_release(View *view) {
   checkpoint_release(view->checkpoint);
-  for (int i = 0; i < VIEW_LAYERS; i++) wal_release(view->layers[i].wal);
+  for (int i = 0; i < VIEW_LAYERS; i++) memtable_release(view->layers[i].memtable);
   *view = (View){0};
 }
 
 /* `older` is the tail that precedes `tail`, or NULL. */
 static inline View view_of_tail(Checkpoint *checkpoint, const Tail *older, const Tail *tail,
                                 const TailCommit *commit) {
-  View view = {checkpoint, {{tail->wal, commit->rows}}, tail->serial, commit->commit};
-  if (older && older->wal) view.layers[1] = (Layer){older->wal, tail_last(older)->rows};
+  View view = {checkpoint, {{tail->memtable, commit->rows}}, tail->serial, commit->commit};
+  if (older && older->memtable) view.layers[1] = (Layer){older->memtable, tail_last(older)->rows};
   return view_retain(&view);
 }
 
-/* The key's newest entry in the WAL indexes, or NULL. */
-static inline const WalEntry *view_find_entry(const View *view, coppice_table table, Slice key) {
+/* The key's newest entry in the memtables, or NULL. */
+static inline const MemtableEntry *view_find_entry(const View *view, coppice_table table,
+                                                   Slice key) {
   for (int i = 0; i < VIEW_LAYERS; i++) {
     const Layer *layer = &view->layers[i];
-    const WalEntry *entry = layer->limit ? wal_find(layer->wal, layer->limit, table, key) : NULL;
+    const MemtableEntry *entry =
+        layer->limit ? memtable_find(layer->memtable, layer->limit, table, key) : NULL;
     if (entry) return entry;
   }
   return NULL;

@@ -1,6 +1,6 @@
 /* Scans that jump over deleted keys: they never miss a row, and take few steps. The scan here goes
- * through numbered keys, of which some lie beneath the WAL index as rows or as deletions. */
-#include "wal/deleted_run.h"
+ * through numbered keys, of which some lie beneath the memtable as rows or as deletions. */
+#include "memtable/deleted_run.h"
 
 #include "tests/index_model_parts.h"
 
@@ -8,7 +8,7 @@ enum { KEYS = 20000, TABLES = 2, NO_ROW = -1, FEW_STEPS = 100 };
 
 typedef enum Version { ABSENT, LIVE, DELETED } Version;
 
-static Wal *wal;
+static Memtable *memtable;
 static DeletedRun run;
 static Version beneath[KEYS];
 static long key_count;
@@ -18,13 +18,13 @@ static int set_up(void **state) {
   (void)state;
   key_count = KEYS;
   for (long key = 0; key < KEYS; key++) beneath[key] = LIVE;
-  return wal_new(&wal);
+  return memtable_new(&memtable);
 }
 
 static int tear_down(void **state) {
   (void)state;
   memory_should_fail = NULL;
-  wal_release(wal);
+  memtable_release(memtable);
   deleted_run_free(&run);
   return 0;
 }
@@ -36,8 +36,8 @@ static Slice bytes_of(long key) {
 }
 
 static void write_key(coppice_table table, long key, bool deleted) {
-  IndexRow row = {.key = bytes_of(key), .seq = wal_count(wal) + 1, .deleted = deleted};
-  assert_ok(wal_add(wal, table, &row, false));
+  IndexRow row = {.key = bytes_of(key), .seq = memtable_count(memtable) + 1, .deleted = deleted};
+  assert_ok(memtable_add(memtable, table, &row, false));
 }
 
 static void delete_keys(long first, long end) {
@@ -45,10 +45,10 @@ static void delete_keys(long first, long end) {
 }
 
 static Version version_of(size_t limit, coppice_table table, long key) {
-  const WalEntry *entry = wal_find(wal, limit, table, bytes_of(key));
+  const MemtableEntry *entry = memtable_find(memtable, limit, table, bytes_of(key));
   if (!entry) return beneath[key];
   IndexRow row;
-  wal_entry_row(entry, &row);
+  memtable_entry_row(entry, &row);
   return row.deleted ? DELETED : LIVE;
 }
 
@@ -71,7 +71,7 @@ static long scan_on(size_t limit, coppice_table table, long key, Direction direc
 }
 
 static long seek(size_t limit, coppice_table table, long key, Direction direction) {
-  deleted_run_restart(&run, wal, limit, &(ScanOrder){.table = table}, direction);
+  deleted_run_restart(&run, memtable, limit, &(ScanOrder){.table = table}, direction);
   return scan_on(limit, table, key, direction);
 }
 
@@ -101,14 +101,15 @@ static void change_at_random(void) {
   } else if (choice < 8) {
     write_key(table, random_key(), false);
   } else {
-    size_t end = wal_count(wal) - (choice == 8 ? 0 : draw_below(&random_state, wal_count(wal)));
+    size_t end = memtable_count(memtable) -
+                 (choice == 8 ? 0 : draw_below(&random_state, memtable_count(memtable)));
     size_t depth = draw_below(&random_state, (size_t)1 << draw_below(&random_state, 10));
-    wal_cancel(wal, end - min_size(end, depth), end);
+    memtable_cancel(memtable, end - min_size(end, depth), end);
   }
 }
 
 static void seek_at_random(void) {
-  size_t limit = wal_count(wal);
+  size_t limit = memtable_count(memtable);
   if (draw_below(&random_state, 3) == 0) limit -= draw_below(&random_state, min_size(limit, 500));
   coppice_table table = 1 + draw_below(&random_state, TABLES);
   Direction direction = draw_below(&random_state, 2) ? FORWARD : BACKWARD;
@@ -139,22 +140,22 @@ static void many_queues_are_each_walked_once(void **state) {
   (void)state;
   enum { JOBS = 200 };
   for (long head = 0; head < KEYS; head += JOBS) delete_keys(head, head + JOBS - 1);
-  for (long head = 0; head < KEYS; head += JOBS) seek(wal_count(wal), 1, head, FORWARD);
+  for (long head = 0; head < KEYS; head += JOBS) seek(memtable_count(memtable), 1, head, FORWARD);
   for (long head = 0; head < KEYS; head += JOBS) {
-    expect_quick_seek(wal_count(wal), head, head + JOBS - 1);
-    expect_quick_seek(wal_count(wal), head + JOBS - 2, head - 1);
+    expect_quick_seek(memtable_count(memtable), head, head + JOBS - 1);
+    expect_quick_seek(memtable_count(memtable), head + JOBS - 2, head - 1);
   }
 }
 
 static void urgent_jobs_keep_the_range(void **state) {
   (void)state;
   delete_keys(0, KEYS - 1);
-  seek(wal_count(wal), 1, 0, FORWARD);
+  seek(memtable_count(memtable), 1, 0, FORWARD);
   for (long key = 7; key < KEYS - 1; key += 13) {
     write_key(1, key, false);
-    expect_quick_seek(wal_count(wal), 0, key);
+    expect_quick_seek(memtable_count(memtable), 0, key);
     write_key(1, key, true);
-    expect_quick_seek(wal_count(wal), 0, KEYS - 1);
+    expect_quick_seek(memtable_count(memtable), 0, KEYS - 1);
   }
 }
 
@@ -163,11 +164,11 @@ static void a_rollback_costs_what_it_cancels(void **state) {
   enum { TAKEN = 40 };
   size_t all_steps = 0;
   for (long head = 0; head + TAKEN < KEYS; head += TAKEN) {
-    size_t committed = wal_count(wal);
+    size_t committed = memtable_count(memtable);
     delete_keys(head, head + TAKEN);
-    assert_int_equal(seek(wal_count(wal), 1, 0, FORWARD), head + TAKEN);
+    assert_int_equal(seek(memtable_count(memtable), 1, 0, FORWARD), head + TAKEN);
     all_steps += steps;
-    wal_cancel(wal, committed, wal_count(wal));
+    memtable_cancel(memtable, committed, memtable_count(memtable));
     assert_int_equal(seek(committed, 1, 0, FORWARD), head);
     all_steps += steps;
     delete_keys(head, head + TAKEN);
@@ -179,11 +180,11 @@ static void an_old_reader_has_ranges_of_its_own(void **state) {
   (void)state;
   enum { HALF = KEYS / 2 };
   delete_keys(0, HALF + 100);
-  seek(wal_count(wal), 1, 0, FORWARD);
+  seek(memtable_count(memtable), 1, 0, FORWARD);
   seek(HALF, 1, 0, FORWARD);
   for (long head = HALF + 100; head < HALF + 1000; head++) {
     delete_keys(head, head + 1);
-    expect_quick_seek(wal_count(wal), 0, head + 1);
+    expect_quick_seek(memtable_count(memtable), 0, head + 1);
     expect_quick_seek(HALF, 0, HALF);
   }
 }
@@ -191,10 +192,10 @@ static void an_old_reader_has_ranges_of_its_own(void **state) {
 static void a_scan_that_a_cancellation_overtakes_records_nothing(void **state) {
   (void)state;
   delete_keys(0, 100);
-  deleted_run_restart(&run, wal, 100, &(ScanOrder){.table = 1}, FORWARD);
+  deleted_run_restart(&run, memtable, 100, &(ScanOrder){.table = 1}, FORWARD);
   Slice landing;
   for (long key = 0; key < 100; key++) {
-    if (key == 50) wal_cancel(wal, 50, 100);
+    if (key == 50) memtable_cancel(memtable, 50, 100);
     assert_false(deleted_run_pass(&run, bytes_of(key), bytes_of(key), &landing));
   }
   deleted_run_end(&run);

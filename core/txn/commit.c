@@ -141,8 +141,9 @@ int txn_prepare(Txn *txn, coppice_durability durability, coppice_token *token) {
 
 static void discard_writes(Txn *txn) {
   Writer *writer = txn->writer;
-  Wal *wal = writer->base.layers[0].wal;
-  if (writer->start.rows < wal_count(wal)) wal_cancel(wal, writer->start.rows, wal_count(wal));
+  Memtable *memtable = writer->base.layers[0].memtable;
+  if (writer->start.rows < memtable_count(memtable))
+    memtable_cancel(memtable, writer->start.rows, memtable_count(memtable));
   view_reader_set_view(txn->reader, view_retain(&writer->base));
   /* The host may yet turn out to have committed, so what was prepared must stay as it is. */
   if (writer_has_prepared(writer) && writer->builder) upkeep_cancel_request(writer->upkeep);

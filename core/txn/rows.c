@@ -8,10 +8,10 @@ enum { MAX_UNSPILLED_LOG_BYTES = 32 << 20 };
 static bool must_spill(const Txn *txn, size_t body_size) {
   const Writer *writer = txn->writer;
   size_t buffer_bytes = settings_buffer_bytes();
-  size_t memory_bytes = wal_memory_bytes(txn->view->layers[0].wal);
+  size_t memory_bytes = memtable_memory_bytes(txn->view->layers[0].memtable);
   if (writer->builder) return writer->now.rows > 0 && memory_bytes > buffer_bytes / 4 * 3;
   uint64_t log_bytes = writer->now.position - writer->start.position + body_size;
-  /* The WAL index grows in steps, so a small transaction may happen on a large one. */
+  /* The memtable grows in steps, so a small transaction may happen on a large one. */
   return log_bytes > min_u64(buffer_bytes / 2, MAX_UNSPILLED_LOG_BYTES) ||
          (memory_bytes > buffer_bytes &&
           memory_bytes > writer->start_memory_bytes + buffer_bytes / 4);
@@ -29,7 +29,7 @@ static int log_row(Txn *txn, const Document *document, Slice body, bool is_inlin
   bool is_logged = !writer->builder || !is_inline;
   Record record = {.address = 1};
   if (is_logged) TRY(document_append(appender, document, body, &writer->scratch.head, &record));
-  int status = add_document_row(txn->view->layers[0].wal, document, body, is_inline,
+  int status = add_document_row(txn->view->layers[0].memtable, document, body, is_inline,
                                 (Extent){record.address, record.size});
   if (status != COPPICE_OK) {
     if (is_logged) (void)appender_seek(appender, record.address);

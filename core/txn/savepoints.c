@@ -65,7 +65,7 @@ int txn_rollback_to(Txn *txn, size_t level) {
   if (savepoint->spilled) {
     status = txn_restore_spilled(txn, savepoint->spilled);
   } else {
-    wal_cancel(txn->view->layers[0].wal, savepoint->mark.rows, writer->now.rows);
+    memtable_cancel(txn->view->layers[0].memtable, savepoint->mark.rows, writer->now.rows);
     if (!writer->builder) status = rewind_log(txn, &savepoint->mark);
   }
   if (writer->builder) record_rollback(writer, savepoint->mark.seq);

@@ -6,7 +6,7 @@
 /* Points the view at the builder's tables, under an empty memtable. */
 static int view_builder(Txn *txn, const CheckpointBuilder *builder) {
   View view = {.serial = tail_new_serial(), .commit = txn->view->commit};
-  int status = wal_new(&view.layers[0].wal);
+  int status = memtable_new(&view.layers[0].memtable);
   if (status == COPPICE_OK) status = builder_copy_tables(builder, &view.checkpoint);
   if (status != COPPICE_OK) {
     view_release(&view);
@@ -19,16 +19,16 @@ static int view_builder(Txn *txn, const CheckpointBuilder *builder) {
 
 static int index_rows(Txn *txn, CheckpointBuilder *builder, size_t first_savepoint) {
   Writer *writer = txn->writer;
-  Wal *wal = txn->view->layers[0].wal;
+  Memtable *memtable = txn->view->layers[0].memtable;
   int64_t time_ms = os_wall_time_ms();
   size_t done = 0;
   for (size_t i = first_savepoint; i < writer->savepoint_count; i++) {
     Savepoint *savepoint = &writer->savepoints[i];
-    TRY(builder_index_rows(builder, wal, done, savepoint->mark.rows, time_ms));
+    TRY(builder_index_rows(builder, memtable, done, savepoint->mark.rows, time_ms));
     done = savepoint->mark.rows;
     TRY(builder_mark(builder, &savepoint->spilled));
   }
-  return builder_index_rows(builder, wal, done, writer->now.rows, time_ms);
+  return builder_index_rows(builder, memtable, done, writer->now.rows, time_ms);
 }
 
 static int spill_into(Txn *txn, CheckpointBuilder *builder) {

@@ -51,8 +51,9 @@ void writer_forget_tables(Writer *writer) {
 
 /* Any change to the catalog, and any rollback, changes the tail or its stamp. */
 static void forget_tables_if_changed(Writer *writer, const View *view) {
-  Wal *wal = view->layers[0].wal;
-  uint64_t stamp = wal_table_entries(wal, CATALOG_TABLE) + wal_cancel_count(wal);
+  Memtable *memtable = view->layers[0].memtable;
+  uint64_t stamp =
+      memtable_table_entries(memtable, CATALOG_TABLE) + memtable_cancel_count(memtable);
   if (writer->known_serial != view->serial || writer->known_stamp != stamp) {
     writer_forget_tables(writer);
   }
@@ -63,13 +64,13 @@ static void forget_tables_if_changed(Writer *writer, const View *view) {
 static void mark_start(Txn *txn) {
   Writer *writer = txn->writer;
   const Commit *base = &txn->view->commit;
-  Wal *wal = txn->view->layers[0].wal;
+  Memtable *memtable = txn->view->layers[0].memtable;
   StreamEnd end = state_stream_end(txn->state);
   view_release(&writer->base);
   writer->base = view_retain(txn->view);
-  writer->start = (Mark){end.address, end.chain, base->seq, 0, wal_count(wal)};
+  writer->start = (Mark){end.address, end.chain, base->seq, 0, memtable_count(memtable)};
   writer->now = writer->start;
-  writer->start_memory_bytes = wal_memory_bytes(wal);
+  writer->start_memory_bytes = memtable_memory_bytes(memtable);
   writer->cancel_from = end.last_record == base->address ? 0 : base->address + 1;
   for (size_t i = 0; i < writer->savepoint_count; i++) writer->savepoints[i].mark = writer->start;
   forget_tables_if_changed(writer, txn->view);

@@ -21,7 +21,7 @@ void builder_drop_history(CheckpointBuilder *builder);
 /* ---- Changing the tables ---- */
 
 /* Indexes a stretch of a memtable, and frees the tables that it drops. */
-int builder_index_rows(CheckpointBuilder *builder, Wal *wal, size_t first, size_t limit,
+int builder_index_rows(CheckpointBuilder *builder, Memtable *memtable, size_t first, size_t limit,
                        int64_t time_ms);
 /* Serves the engines that are far behind with their merges. */
 int builder_pay_urgent_debt(CheckpointBuilder *builder);

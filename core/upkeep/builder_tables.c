@@ -21,17 +21,17 @@ static int account_batch(CheckpointBuilder *builder, const Batch *batch) {
   return COPPICE_OK;
 }
 
-static int apply_batch(CheckpointBuilder *builder, coppice_table table, const WalBatch *batch,
+static int apply_batch(CheckpointBuilder *builder, coppice_table table, const MemtableBatch *batch,
                        int64_t time_ms) {
   const Engine *engine = table_engine(table);
   TableState *state = NULL;
   TRY(checkpoint_add_table(builder->built.checkpoint, table, &state));
   TRY(builder_enter_table(builder, state));
-  TRY(account_batch(builder, wal_batch_by_seq(batch)));
-  TRY(engine->apply(&builder->index, &builder->writer, wal_batch_by_key(batch)));
+  TRY(account_batch(builder, memtable_batch_by_seq(batch)));
+  TRY(engine->apply(&builder->index, &builder->writer, memtable_batch_by_key(batch)));
   if (table_has_feed(table)) {
-    TRY(feed_apply(&state->feed, &builder->index, &builder->writer, wal_batch_by_key(batch),
-                   wal_batch_by_seq(batch), time_ms));
+    TRY(feed_apply(&state->feed, &builder->index, &builder->writer, memtable_batch_by_key(batch),
+                   memtable_batch_by_seq(batch), time_ms));
   }
   /* A guess, until the engine is next asked. */
   if (engine->tidy && state->debt < MAX_DEBT) state->debt++;
@@ -58,31 +58,31 @@ static int free_table(CheckpointBuilder *builder, TableState *state) {
   return COPPICE_OK;
 }
 
-static int index_table(CheckpointBuilder *builder, Wal *wal, size_t first, size_t limit,
+static int index_table(CheckpointBuilder *builder, Memtable *memtable, size_t first, size_t limit,
                        coppice_table table, int64_t time_ms) {
   Index index;
-  WalBatch *batch = NULL;
+  MemtableBatch *batch = NULL;
   TRY(state_index(builder->upkeep->state, table, NULL, &builder->reader, &index));
-  TRY(wal_batch_new(wal, first, limit, table, &index.order, &batch));
+  TRY(memtable_batch_new(memtable, first, limit, table, &index.order, &batch));
   int status = COPPICE_OK;
-  if (wal_batch_by_key(batch)->count > 0) status = apply_batch(builder, table, batch, time_ms);
-  wal_batch_free(batch);
+  if (memtable_batch_by_key(batch)->count > 0) status = apply_batch(builder, table, batch, time_ms);
+  memtable_batch_free(batch);
   return status;
 }
 
-int builder_index_rows(CheckpointBuilder *builder, Wal *wal, size_t first, size_t limit,
+int builder_index_rows(CheckpointBuilder *builder, Memtable *memtable, size_t first, size_t limit,
                        int64_t time_ms) {
   if (first >= limit) return COPPICE_OK;
   coppice_table table = 0;
-  for (size_t i = 0; (table = wal_table_at(wal, i)) != 0; i++) {
-    if (catalog_drops_table(wal, limit, table)) continue;
-    TRY(index_table(builder, wal, first, limit, table, time_ms));
+  for (size_t i = 0; (table = memtable_table_at(memtable, i)) != 0; i++) {
+    if (catalog_drops_table(memtable, limit, table)) continue;
+    TRY(index_table(builder, memtable, first, limit, table, time_ms));
   }
-  if (wal_table_entries(wal, CATALOG_TABLE) == 0) return COPPICE_OK;
+  if (memtable_table_entries(memtable, CATALOG_TABLE) == 0) return COPPICE_OK;
   Checkpoint *checkpoint = builder->built.checkpoint;
   for (size_t i = checkpoint->table_count; i-- > 0;) {
     TableState *state = &checkpoint->tables[i];
-    if (catalog_drops_table(wal, limit, state->table)) TRY(free_table(builder, state));
+    if (catalog_drops_table(memtable, limit, state->table)) TRY(free_table(builder, state));
   }
   return COPPICE_OK;
 }

@@ -28,7 +28,7 @@ static int index_frozen(Upkeep *upkeep) {
   CheckpointBuilder *builder = NULL;
   TRY(builder_new(upkeep, &builder));
   int64_t time_ms = tail_latest_time_ms(frozen, os_wall_time_ms());
-  int status = builder_index_rows(builder, frozen->wal, 0, last->rows, time_ms);
+  int status = builder_index_rows(builder, frozen->memtable, 0, last->rows, time_ms);
   return builder_publish(builder, status, &coverage);
 }
 

@@ -1,6 +1,6 @@
 /* Walks a table's runs side by side, and turns each founder into the version that is visible. */
-#include "wal/private.h"
-#include "wal/runs.h"
+#include "memtable/private.h"
+#include "memtable/runs.h"
 
 enum { PREFETCH_AHEAD = 4 };
 
@@ -10,7 +10,7 @@ typedef struct Lane {
   size_t at; /* past either end, it is not below the run's count */
 } Lane;
 
-struct WalCursor {
+struct MemtableCursor {
   RunSet *set;
   KeyOrder order;
   Sorter sorter;
@@ -20,17 +20,17 @@ struct WalCursor {
   Lane lanes[RUNS_MAX]; /* the one whose key comes next is last */
 };
 
-int wal_cursor_new(WalCursor **cursor) {
+int memtable_cursor_new(MemtableCursor **cursor) {
   *cursor = memory_zeroed(1, sizeof **cursor);
   return *cursor ? COPPICE_OK : FAIL_NO_MEMORY();
 }
 
-void wal_cursor_free(WalCursor *cursor) {
+void memtable_cursor_free(MemtableCursor *cursor) {
   if (cursor) run_set_release(cursor->set);
   free(cursor);
 }
 
-static bool comes_sooner(const WalCursor *cursor, const Lane *a, const Lane *b) {
+static bool comes_sooner(const MemtableCursor *cursor, const Lane *a, const Lane *b) {
   SortItem left = a->run->items[a->at];
   SortItem right = b->run->items[b->at];
   /* Ranks that leave out different prefixes say nothing about each other. */
@@ -39,7 +39,7 @@ static bool comes_sooner(const WalCursor *cursor, const Lane *a, const Lane *b) 
 }
 
 /* Moves past keys that are newer than the limit, and files the lane unless it has ended. */
-static void file_lane(WalCursor *cursor, Lane lane) {
+static void file_lane(MemtableCursor *cursor, Lane lane) {
   const Run *run = lane.run;
   while (lane.at < run->count && run->items[lane.at].ref > cursor->last) lane.at += cursor->stride;
   if (lane.at >= run->count) return;
@@ -50,7 +50,7 @@ static void file_lane(WalCursor *cursor, Lane lane) {
   cursor->lanes[place] = lane;
 }
 
-const WalEntry *wal_step(WalCursor *cursor) {
+const MemtableEntry *memtable_step(MemtableCursor *cursor) {
   const Arena *arena = cursor->sorter.arena;
   while (cursor->lane_count > 0) {
     Lane lane = cursor->lanes[--cursor->lane_count];
@@ -65,19 +65,21 @@ const WalEntry *wal_step(WalCursor *cursor) {
   return NULL;
 }
 
-int wal_seek(WalCursor *cursor, Wal *wal, size_t limit, coppice_table table, const KeyOrder *order,
-             const Slice *key, Direction direction, const WalEntry **entry) {
+int memtable_seek(MemtableCursor *cursor, Memtable *memtable, size_t limit, coppice_table table,
+                  const KeyOrder *order, const Slice *key, Direction direction,
+                  const MemtableEntry **entry) {
   *entry = NULL;
   cursor->lane_count = 0;
-  WalTable *home = wal_table(wal, table);
-  size_t visible = home ? list_count_up_to(&home->entries, wal_last_below(wal, limit)) : 0;
+  MemtableTable *home = memtable_table(memtable, table);
+  size_t visible =
+      home ? list_count_up_to(&home->entries, memtable_last_below(memtable, limit)) : 0;
   if (visible == 0) {
     run_set_release(cursor->set);
     cursor->set = NULL;
     return COPPICE_OK;
   }
   cursor->order = *order;
-  cursor->sorter = (Sorter){&wal->arena, &cursor->order};
+  cursor->sorter = (Sorter){&memtable->arena, &cursor->order};
   cursor->last = list_at(&home->entries, visible - 1);
   cursor->stride = direction == FORWARD ? 1 : SIZE_MAX;
   TRY(run_set_refresh(&cursor->set, &cursor->sorter, home, cursor->last));
@@ -88,6 +90,6 @@ int wal_seek(WalCursor *cursor, Wal *wal, size_t limit, coppice_table table, con
     if (key) before = run_count_before(run, &cursor->sorter, *key, backward);
     file_lane(cursor, (Lane){run, before - backward});
   }
-  *entry = wal_step(cursor);
+  *entry = memtable_step(cursor);
   return COPPICE_OK;
 }

@@ -2,15 +2,15 @@
  *
  * A deleted row stays in its index until upkeep removes it, so a queue that is taken from its head
  * would pass every job that it ever had at each seek. A scan reports here each place that it finds
- * without a row. Long runs of them are remembered with the Wal, for all its readers.
+ * without a row. Long runs of them are remembered with the memtable, for all its readers.
  *
- * 1. The scan reads this Wal up to one limit, and all that lies beneath it.
+ * 1. The scan reads this Memtable up to one limit, and all that lies beneath it.
  * 2. It reports every place that it passes, in order, and ends the run at a row or at its end.
  * 3. Nothing here fails. Without memory, a scan just takes more steps. */
-#ifndef COPPICE_WAL_DELETED_RUN_H
-#define COPPICE_WAL_DELETED_RUN_H
+#ifndef COPPICE_MEMTABLE_DELETED_RUN_H
+#define COPPICE_MEMTABLE_DELETED_RUN_H
 
-#include "wal/wal.h"
+#include "memtable/memtable.h"
 
 /* Rows by key; rows by sequence number; rows and deletions by sequence number. */
 typedef enum ScanKind { SCAN_KEYS, SCAN_SEQS, SCAN_CHANGES } ScanKind;
@@ -24,7 +24,7 @@ typedef struct ScanOrder {
 
 /* One scan's state. Zeroed at first, and private. */
 typedef struct DeletedRun {
-  Wal *wal;
+  Memtable *memtable;
   size_t limit;
   uint64_t cancel_count;
   ScanOrder order;
@@ -37,8 +37,8 @@ typedef struct DeletedRun {
   uint64_t gain; /* the steps that recording it would save the next scan */
 } DeletedRun;
 
-/* For each seek, before it reads anything. The caller keeps the Wal alive while it scans. */
-void deleted_run_restart(DeletedRun *run, Wal *wal, size_t limit, const ScanOrder *order,
+/* For each seek, before it reads anything. The caller keeps the memtable alive while it scans. */
+void deleted_run_restart(DeletedRun *run, Memtable *memtable, size_t limit, const ScanOrder *order,
                          Direction direction);
 
 /* The scan has no row at `place`, where it met a version of `key`. If this returns true, it has

@@ -1,5 +1,5 @@
 /* Walks and extends the chain of a key's versions. */
-#include "wal/versions.h"
+#include "memtable/versions.h"
 
 static Ref follow(const _Atomic Ref *link) {
   return atomic_load_explicit(link, memory_order_acquire);
@@ -22,7 +22,7 @@ Ref versions_find(const Arena *arena, Ref founder, Ref last) {
   if (founder > last) return 0;
   Ref version = follow(&arena_entry(arena, founder)->link);
   while (version > last) {
-    const WalEntry *entry = arena_entry(arena, version);
+    const MemtableEntry *entry = arena_entry(arena, version);
     Ref shortcut = follow(&entry->link);
     version = shortcut > last ? shortcut : follow(&entry->older);
   }
@@ -32,10 +32,10 @@ Ref versions_find(const Arena *arena, Ref founder, Ref last) {
 bool versions_append(const Arena *arena, Ref founder, Ref added) {
   Ref older = versions_find(arena, founder, UINT32_MAX);
   if (!older) return false;
-  const WalEntry *parent = arena_entry(arena, older);
-  const WalEntry *beyond = parent->level ? arena_entry(arena, follow(&parent->link)) : NULL;
+  const MemtableEntry *parent = arena_entry(arena, older);
+  const MemtableEntry *beyond = parent->level ? arena_entry(arena, follow(&parent->link)) : NULL;
   bool joins = beyond && beyond->level == parent->level;
-  WalEntry *entry = arena_entry(arena, added);
+  MemtableEntry *entry = arena_entry(arena, added);
   entry->level = (joins ? parent->level + 1U : 1U) & 0x3f;
   atomic_store_explicit(&entry->link, joins ? follow(&beyond->link) : older, memory_order_relaxed);
   atomic_store_explicit(&entry->older, older, memory_order_relaxed);

@@ -1,7 +1,7 @@
 /* Sorts new keys into runs, and merges, cleans and searches runs. */
-#include "wal/runs.h"
+#include "memtable/runs.h"
 
-#include "wal/versions.h"
+#include "memtable/versions.h"
 
 /* Searching one more run costs about as much as moving this many items. */
 enum { ITEMS_PER_SEEK = 16 };
@@ -147,7 +147,7 @@ static int carry_over(RunSet *set, const Sorter *sorter, Run *run) {
 }
 
 /* Adds the founders among the table's entries after `set->last`, up to `last`. */
-static int add_new_keys(RunSet *set, const Sorter *sorter, const WalTable *table, Ref last) {
+static int add_new_keys(RunSet *set, const Sorter *sorter, const MemtableTable *table, Ref last) {
   if (last <= set->last) return COPPICE_OK;
   size_t first = list_count_up_to(&table->entries, set->last);
   size_t end = list_count_up_to(&table->entries, last);
@@ -178,15 +178,15 @@ static bool serves(const RunSet *set, Ref last) {
   return true;
 }
 
-static int fill_set(RunSet *set, const RunSet *old, const Sorter *sorter, const WalTable *table,
-                    Ref last) {
+static int fill_set(RunSet *set, const RunSet *old, const Sorter *sorter,
+                    const MemtableTable *table, Ref last) {
   for (size_t i = 0; old && i < old->count; i++) TRY(carry_over(set, sorter, old->runs[i]));
   TRY(add_new_keys(set, sorter, table, last));
   while (old && needs_merging(old) && set->count > 1) TRY(merge_last_two(set, sorter));
   return COPPICE_OK;
 }
 
-static int replace_set(WalTable *table, const Sorter *sorter, Ref last) {
+static int replace_set(MemtableTable *table, const Sorter *sorter, Ref last) {
   ASSERT_HELD(&table->sorting);
   RunSet *old = table->runs;
   RunSet *set = memory_alloc(sizeof *set);
@@ -198,7 +198,7 @@ static int replace_set(WalTable *table, const Sorter *sorter, Ref last) {
   return status;
 }
 
-int run_set_refresh(RunSet **set, const Sorter *sorter, WalTable *table, Ref last) {
+int run_set_refresh(RunSet **set, const Sorter *sorter, MemtableTable *table, Ref last) {
   if (*set != table->runs || !serves(*set, last)) {
     run_set_release(*set);
     *set = NULL;

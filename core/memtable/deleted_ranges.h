@@ -1,7 +1,7 @@
 /* The ranges in which scans have found no row, kept so that later scans can jump over them.
  *
- * 1. A range speaks for a Wal together with all that lies beneath it, whose rows are the same for
- *    every reader of that Wal. Its two bounds are not part of it.
+ * 1. A range speaks for a memtable together with all that lies beneath it, whose rows are the same
+ * for every reader of that memtable. Its two bounds are not part of it.
  * 2. Ranges come in sets. Those of a set do not overlap, and hold for every limit from the entry
  *    that they `need` up to the set's own limit.
  * 3. A set follows its readers forward: each row added on the way splits the range that it falls
@@ -9,11 +9,11 @@
  * 4. Ranges are only a help. When memory is short, or a set is full, some are forgotten.
  *
  * The caller keeps other threads away. */
-#ifndef COPPICE_WAL_DELETED_RANGES_H
-#define COPPICE_WAL_DELETED_RANGES_H
+#ifndef COPPICE_MEMTABLE_DELETED_RANGES_H
+#define COPPICE_MEMTABLE_DELETED_RANGES_H
 
-#include "wal/deleted_run.h"
-#include "wal/tables.h"
+#include "memtable/deleted_run.h"
+#include "memtable/tables.h"
 
 typedef struct DeletedRange {
   ScanOrder order;
@@ -41,7 +41,7 @@ typedef struct DeletedRanges {
 
 void deleted_ranges_free(DeletedRanges *deleted);
 
-/* The set for a reader of the Wal whose entries these are. */
+/* The set for a reader of the memtable whose entries these are. */
 RangeSet *deleted_ranges_at(DeletedRanges *deleted, const Arena *arena, const RefList *entries,
                             size_t limit);
 

@@ -1,12 +1,12 @@
 /* Tables are found in an open-addressed hash table, which is at most half full. */
-#include "wal/tables.h"
+#include "memtable/tables.h"
 
 enum { FIRST_SLOTS = 16 };
 
 struct TableSlots {
   TableSlots *outgrown; /* kept for readers that may still be in it */
   size_t count;         /* a power of two */
-  _Atomic(WalTable *) tables[];
+  _Atomic(MemtableTable *) tables[];
 };
 
 size_t list_count_up_to(const RefList *list, Ref last) {
@@ -25,21 +25,21 @@ size_t list_count_up_to(const RefList *list, Ref last) {
 }
 
 /* Gives the table, or NULL. `*slot` is its slot, or the empty one where it would go. */
-static WalTable *probe(const TableSlots *slots, coppice_table id, size_t *slot) {
+static MemtableTable *probe(const TableSlots *slots, coppice_table id, size_t *slot) {
   for (*slot = (size_t)(id * 0x9e3779b97f4a7c15U >> 40);; ++*slot) {
     *slot &= slots->count - 1;
-    WalTable *table = atomic_load_explicit(&slots->tables[*slot], memory_order_acquire);
+    MemtableTable *table = atomic_load_explicit(&slots->tables[*slot], memory_order_acquire);
     if (!table || table->id == id) return table;
   }
 }
 
-WalTable *table_set_find(const TableSet *set, coppice_table id) {
+MemtableTable *table_set_find(const TableSet *set, coppice_table id) {
   const TableSlots *slots = atomic_load_explicit(&set->slots, memory_order_acquire);
   size_t slot;
   return slots ? probe(slots, id, &slot) : NULL;
 }
 
-static void file_table(TableSlots *slots, WalTable *table) {
+static void file_table(TableSlots *slots, MemtableTable *table) {
   size_t slot;
   (void)probe(slots, table->id, &slot);
   atomic_store_explicit(&slots->tables[slot], table, memory_order_release);
@@ -60,12 +60,12 @@ static int reserve_slot(TableSet *set, size_t *held_bytes) {
   return COPPICE_OK;
 }
 
-int table_set_reserve(TableSet *set, coppice_table id, WalTable **table, size_t *held_bytes) {
+int table_set_reserve(TableSet *set, coppice_table id, MemtableTable **table, size_t *held_bytes) {
   *table = table_set_find(set, id);
   if (*table) return list_reserve(&(*table)->entries, held_bytes);
   TRY(reserve_slot(set, held_bytes));
-  TRY(stable_reserve(&set->in_order, set->count, sizeof(WalTable *), held_bytes));
-  WalTable *made = memory_zeroed(1, sizeof *made);
+  TRY(stable_reserve(&set->in_order, set->count, sizeof(MemtableTable *), held_bytes));
+  MemtableTable *made = memory_zeroed(1, sizeof *made);
   if (!made || list_reserve(&made->entries, held_bytes) != COPPICE_OK) {
     free(made);
     return FAIL_NO_MEMORY();
@@ -74,14 +74,14 @@ int table_set_reserve(TableSet *set, coppice_table id, WalTable **table, size_t 
   made->id = id;
   mutex_init(&made->sorting);
   file_table(set->slots, made);
-  *table = *(WalTable **)stable_at(&set->in_order, set->count, sizeof(WalTable *)) = made;
+  *table = *(MemtableTable **)stable_at(&set->in_order, set->count, sizeof(MemtableTable *)) = made;
   set->count++;
   return COPPICE_OK;
 }
 
 void table_set_free(TableSet *set) {
   for (size_t i = 0; i < set->count; i++) {
-    WalTable *table = table_set_at(set, i);
+    MemtableTable *table = table_set_at(set, i);
     mutex_destroy(&table->sorting);
     stable_free(&table->entries.refs);
     free(table);

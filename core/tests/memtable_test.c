@@ -1,5 +1,5 @@
-/* The WAL index against a plain list of entries, under random adds, cancels and reads. */
-#include "wal/wal.h"
+/* The memtable against a plain list of entries, under random adds, cancels and reads. */
+#include "memtable/memtable.h"
 
 #include "tests/index_model_parts.h"
 
@@ -13,8 +13,8 @@ typedef struct Written {
 } Written;
 
 typedef struct Twin {
-  Wal *wal;
-  WalCursor *cursor;
+  Memtable *memtable;
+  MemtableCursor *cursor;
   KeyOrder order;
   KeySet set;
   uint64_t random, next_seq;
@@ -64,13 +64,13 @@ static void expect_row(const Twin *twin, const IndexRow *row, size_t position) {
   assert_int_equal(row->document.address, has_document ? position + 1 : 0);
 }
 
-static void expect_entry(const Twin *twin, const WalEntry *entry, long position) {
-  assert_int_equal(entry ? (long)wal_entry_record(entry).address - 1 : NONE, position);
+static void expect_entry(const Twin *twin, const MemtableEntry *entry, long position) {
+  assert_int_equal(entry ? (long)memtable_entry_record(entry).address - 1 : NONE, position);
   if (!entry) return;
-  assert_int_equal(wal_entry_record(entry).size, (uint64_t)position << 22);
-  assert_int_equal(wal_entry_table(entry), twin->entries[position].table);
+  assert_int_equal(memtable_entry_record(entry).size, (uint64_t)position << 22);
+  assert_int_equal(memtable_entry_table(entry), twin->entries[position].table);
   IndexRow row;
-  wal_entry_row(entry, &row);
+  memtable_entry_row(entry, &row);
   expect_row(twin, &row, (size_t)position);
 }
 
@@ -85,8 +85,8 @@ static void add(Twin *twin) {
                        .deleted = draw_below(random, 5) == 0};
   written->is_inline = !written->deleted && draw_below(random, 2);
   IndexRow row = row_at(twin, twin->count++);
-  assert_ok_in_the_end(wal_add(twin->wal, written->table, &row, written->is_inline));
-  assert_int_equal(wal_count(twin->wal), twin->count);
+  assert_ok_in_the_end(memtable_add(twin->memtable, written->table, &row, written->is_inline));
+  assert_int_equal(memtable_count(twin->memtable), twin->count);
 }
 
 static void cancel(Twin *twin) {
@@ -97,9 +97,9 @@ static void cancel(Twin *twin) {
     changes |= !twin->entries[i].cancelled;
     twin->entries[i].cancelled = true;
   }
-  uint64_t before = wal_cancel_count(twin->wal);
-  wal_cancel(twin->wal, first, end);
-  assert_int_equal(wal_cancel_count(twin->wal), before + changes);
+  uint64_t before = memtable_cancel_count(twin->memtable);
+  memtable_cancel(twin->memtable, first, end);
+  assert_int_equal(memtable_cancel_count(twin->memtable), before + changes);
   twin->next_seq = 1;
   for (size_t i = 0; i < twin->count; i++) {
     if (!twin->entries[i].cancelled) twin->next_seq = twin->entries[i].seq;
@@ -118,13 +118,13 @@ static void check_scan(Twin *twin, coppice_table table, size_t limit, Direction 
   bool from_end = draw_below(&twin->random, 4) == 0;
   size_t key = direction == FORWARD ? 0 : twin->set.count - 1;
   if (!from_end) key = draw_below(&twin->random, twin->set.count);
-  const WalEntry *entry;
-  assert_ok_in_the_end(wal_seek(twin->cursor, twin->wal, limit, table, &twin->order,
-                                from_end ? NULL : &twin->set.keys[key], direction, &entry));
+  const MemtableEntry *entry;
+  assert_ok_in_the_end(memtable_seek(twin->cursor, twin->memtable, limit, table, &twin->order,
+                                     from_end ? NULL : &twin->set.keys[key], direction, &entry));
   for (; key < twin->set.count; key += (size_t)direction) {
     if (twin->newest[key] == NONE) continue;
     expect_entry(twin, entry, twin->newest[key]);
-    entry = wal_step(twin->cursor);
+    entry = memtable_step(twin->cursor);
   }
   assert_null(entry);
 }
@@ -139,16 +139,17 @@ static void check_seq(Twin *twin, coppice_table table, size_t limit, Direction d
       expected = (long)i;
     }
   }
-  expect_entry(twin, wal_find_seq(twin->wal, limit, table, seq, direction), expected);
+  expect_entry(twin, memtable_find_seq(twin->memtable, limit, table, seq, direction), expected);
 }
 
 static void check_batch(Twin *twin, coppice_table table, size_t limit) {
   size_t first = draw_below(&twin->random, 2) ? 0 : draw_below(&twin->random, limit);
   find_newest(twin, table, first, limit);
-  WalBatch *batch;
-  assert_ok_in_the_end(wal_batch_new(twin->wal, first, limit, table, &twin->order, &batch));
-  const Batch *by_key = wal_batch_by_key(batch);
-  const Batch *by_seq = wal_batch_by_seq(batch);
+  MemtableBatch *batch;
+  assert_ok_in_the_end(
+      memtable_batch_new(twin->memtable, first, limit, table, &twin->order, &batch));
+  const Batch *by_key = memtable_batch_by_key(batch);
+  const Batch *by_seq = memtable_batch_by_seq(batch);
   IndexRow row;
   size_t seen = 0;
   for (size_t key = 0; key < twin->set.count; key++) {
@@ -164,7 +165,7 @@ static void check_batch(Twin *twin, coppice_table table, size_t limit) {
     by_seq->row(by_seq, position++, &row);
     expect_row(twin, &row, i);
   }
-  wal_batch_free(batch);
+  memtable_batch_free(batch);
 }
 
 static void check(Twin *twin) {
@@ -174,7 +175,8 @@ static void check(Twin *twin) {
   find_newest(twin, table, 0, limit);
   for (int i = 0; i < 20; i++) {
     size_t key = draw_below(random, i < 3 ? min_size(3, twin->set.count) : twin->set.count);
-    expect_entry(twin, wal_find(twin->wal, limit, table, twin->set.keys[key]), twin->newest[key]);
+    expect_entry(twin, memtable_find(twin->memtable, limit, table, twin->set.keys[key]),
+                 twin->newest[key]);
     check_seq(twin, table, limit, i % 2 ? FORWARD : BACKWARD);
   }
   check_scan(twin, table, limit, FORWARD);
@@ -187,26 +189,26 @@ static void check_lists(const Twin *twin) {
   size_t entries[TABLES + 1] = {0};
   for (size_t i = 0; i < twin->count; i++) {
     const Written *written = &twin->entries[i];
-    expect_entry(twin, wal_entry_at(twin->wal, i), written->cancelled ? NONE : (long)i);
+    expect_entry(twin, memtable_entry_at(twin->memtable, i), written->cancelled ? NONE : (long)i);
     if (entries[written->table]++ > 0) continue;
-    assert_int_equal(wal_table_at(twin->wal, tables++), written->table);
+    assert_int_equal(memtable_table_at(twin->memtable, tables++), written->table);
   }
-  assert_int_equal(wal_table_at(twin->wal, tables), 0);
+  assert_int_equal(memtable_table_at(twin->memtable, tables), 0);
   for (size_t i = 0; i <= TABLES; i++)
-    assert_int_equal(wal_table_entries(twin->wal, i), entries[i]);
+    assert_int_equal(memtable_table_entries(twin->memtable, i), entries[i]);
 }
 
 static int by_length(coppice_bytes left, coppice_bytes right) {
   return (left.size < right.size) - (left.size > right.size);
 }
 
-static void run_twin(KeyPattern pattern, KeyOrder order, uint64_t seed, WalCursor *cursor) {
+static void run_twin(KeyPattern pattern, KeyOrder order, uint64_t seed, MemtableCursor *cursor) {
   static Twin twin;
   twin = (Twin){.cursor = cursor, .order = order, .random = seed, .next_seq = 1};
   failure_random = seed;
   size_t keys = pattern == KEYS_HUGE ? 60 : 5 + draw_below(&twin.random, ENTRIES_MAX - 5);
   twin.set = key_set_new(pattern, keys, seed, &order);
-  assert_ok_in_the_end(wal_new(&twin.wal));
+  assert_ok_in_the_end(memtable_new(&twin.memtable));
   size_t burst_max = (size_t)8 << draw_below(&twin.random, 8);
   while (twin.count < ENTRIES_MAX) {
     size_t burst = min_size(draw_below(&twin.random, burst_max), ENTRIES_MAX - twin.count);
@@ -215,7 +217,7 @@ static void run_twin(KeyPattern pattern, KeyOrder order, uint64_t seed, WalCurso
     check(&twin);
   }
   check_lists(&twin);
-  wal_release(twin.wal);
+  memtable_release(twin.memtable);
   key_set_free(&twin.set);
 }
 
@@ -224,14 +226,14 @@ static void test_agrees_with_a_list(void **state) {
   static const KeyOrder orders[] = {
       {0}, {0}, {.custom = by_length}, {.hash_mask = UINT64_MAX}, {.hash_mask = 0x30}};
   uint64_t seed = test_setting("COPPICE_SEED", 1);
-  WalCursor *cursor; /* one for all, as it may outlive a Wal */
-  assert_ok(wal_cursor_new(&cursor));
+  MemtableCursor *cursor; /* one for all, as it may outlive a memtable */
+  assert_ok(memtable_cursor_new(&cursor));
   for (uint64_t round = test_setting("COPPICE_ROUNDS", 2); round > 0; round--) {
     for (size_t i = 0; i < sizeof orders / sizeof *orders * KEY_PATTERN_COUNT; i++) {
       run_twin(i % KEY_PATTERN_COUNT, orders[i / KEY_PATTERN_COUNT], draw(&seed), cursor);
     }
   }
-  wal_cursor_free(cursor);
+  memtable_cursor_free(cursor);
 }
 
 int main(void) {

@@ -1,8 +1,8 @@
 /* Puts entries in key order, looking at keys as seldom as it can. */
-#ifndef COPPICE_WAL_SORT_H
-#define COPPICE_WAL_SORT_H
+#ifndef COPPICE_MEMTABLE_SORT_H
+#define COPPICE_MEMTABLE_SORT_H
 
-#include "wal/arena.h"
+#include "memtable/arena.h"
 
 typedef struct __attribute__((packed, aligned(4))) SortItem {
   uint64_t rank; /* the key_rank of what follows the prefix that its fellows share */

@@ -1,13 +1,13 @@
-/* The tables that a Wal has entries of, and the lists that number those entries.
+/* The tables that a memtable has entries of, and the lists that number those entries.
  *
  * 1. One thread adds while any number read, with no lock. Whatever a reader can reach is complete
  *    before a count or a slot shows it.
  * 2. Finding a table takes constant time, however many there are. */
-#ifndef COPPICE_WAL_TABLES_H
-#define COPPICE_WAL_TABLES_H
+#ifndef COPPICE_MEMTABLE_TABLES_H
+#define COPPICE_MEMTABLE_TABLES_H
 
+#include "memtable/arena.h"
 #include "util/mutex.h"
-#include "wal/arena.h"
 
 typedef struct RunSet RunSet;
 
@@ -45,12 +45,12 @@ static inline void list_append(RefList *list, Ref ref) {
   atomic_store_explicit(&list->count, count + 1, memory_order_release);
 }
 
-typedef struct WalTable {
+typedef struct MemtableTable {
   coppice_table id;
   RefList entries;
   Mutex sorting; /* guards the replacing and retaining of `runs` */
   _Atomic(RunSet *) runs;
-} WalTable;
+} MemtableTable;
 
 typedef struct TableSlots TableSlots;
 
@@ -61,15 +61,15 @@ typedef struct TableSet {
   atomic_size_t count;
 } TableSet;
 
-static inline WalTable *table_set_at(const TableSet *set, size_t position) {
-  return *(WalTable **)stable_at(&set->in_order, position, sizeof(WalTable *));
+static inline MemtableTable *table_set_at(const TableSet *set, size_t position) {
+  return *(MemtableTable **)stable_at(&set->in_order, position, sizeof(MemtableTable *));
 }
 
 /* NULL if the table has no entries. */
-WalTable *table_set_find(const TableSet *set, coppice_table id);
+MemtableTable *table_set_find(const TableSet *set, coppice_table id);
 
 /* The table, with room for one more entry. A new one shows at once, so nothing after may fail. */
-int table_set_reserve(TableSet *set, coppice_table id, WalTable **table, size_t *held_bytes);
+int table_set_reserve(TableSet *set, coppice_table id, MemtableTable **table, size_t *held_bytes);
 
 /* The caller has released each table's `runs`. */
 void table_set_free(TableSet *set);

@@ -1,5 +1,5 @@
 /* Packs rows into entries, and unpacks them. */
-#include "wal/arena.h"
+#include "memtable/arena.h"
 
 enum {
   FIRST_CHUNK_BYTES = 1024,
@@ -26,23 +26,23 @@ static int add_chunk(Arena *arena, size_t entry_bytes, size_t *held_bytes) {
 
 int arena_add(Arena *arena, coppice_table table, const IndexRow *row, bool is_inline, Ref *ref,
               size_t *held_bytes) {
-  size_t bytes = offsetof(WalEntry, bytes) + row->key.size;
+  size_t bytes = offsetof(MemtableEntry, bytes) + row->key.size;
   if (is_inline) bytes += INLINE_SIZES_BYTES + row->meta.size + row->body.size;
   bytes = (bytes + ENTRY_ALIGNMENT - 1) / ENTRY_ALIGNMENT * ENTRY_ALIGNMENT;
   if (bytes > arena->chunk_bytes - arena->used_bytes) TRY(add_chunk(arena, bytes, held_bytes));
   *ref = (Ref)(arena->chunk_count << REF_OFFSET_BITS | arena->used_bytes / ENTRY_ALIGNMENT);
   arena->used_bytes += bytes;
 
-  WalEntry *entry = arena_entry(arena, *ref);
-  *entry = (WalEntry){.table = table,
-                      .seq = row->seq,
-                      .address = row->document.address & (UINT64_MAX >> 8),
-                      .size_high = (uint8_t)(row->document.size >> 32),
-                      .size_low = (uint32_t)row->document.size,
-                      .key_size = row->key.size & 0xffffff,
-                      .deleted = row->deleted,
-                      .is_inline = is_inline,
-                      .link = *ref};
+  MemtableEntry *entry = arena_entry(arena, *ref);
+  *entry = (MemtableEntry){.table = table,
+                           .seq = row->seq,
+                           .address = row->document.address & (UINT64_MAX >> 8),
+                           .size_high = (uint8_t)(row->document.size >> 32),
+                           .size_low = (uint32_t)row->document.size,
+                           .key_size = row->key.size & 0xffffff,
+                           .deleted = row->deleted,
+                           .is_inline = is_inline,
+                           .link = *ref};
   uint8_t *at = put_slice(entry->bytes, row->key);
   if (is_inline) {
     at = put_u32(put_u32(at, (uint32_t)row->meta.size), (uint32_t)row->body.size);
@@ -58,21 +58,21 @@ void arena_free(Arena *arena) {
   stable_free(&arena->chunks);
 }
 
-coppice_table wal_entry_table(const WalEntry *entry) {
+coppice_table memtable_entry_table(const MemtableEntry *entry) {
   return entry->table;
 }
 
-Extent wal_entry_record(const WalEntry *entry) {
+Extent memtable_entry_record(const MemtableEntry *entry) {
   return (Extent){entry->address, (uint64_t)entry->size_high << 32 | entry->size_low};
 }
 
-void wal_entry_row(const WalEntry *entry, IndexRow *row) {
+void memtable_entry_row(const MemtableEntry *entry, IndexRow *row) {
   *row = (IndexRow){.key = entry_key(entry), .seq = entry->seq, .deleted = entry->deleted};
   if (entry->is_inline) {
     const uint8_t *sizes = entry->bytes + entry->key_size;
     row->meta = (Slice){sizes + INLINE_SIZES_BYTES, load_u32(sizes)};
     row->body = (Slice){row->meta.data + row->meta.size, load_u32(sizes + 4)};
   } else if (!entry->deleted) {
-    row->document = wal_entry_record(entry);
+    row->document = memtable_entry_record(entry);
   }
 }

@@ -2,15 +2,15 @@
  *
  * 1. A run holds founders in key order. So a key takes one place however often it is written, and
  *    a run serves readers of every limit.
- * 2. Runs and sets of runs never change, are counted by reference, and may outlive their Wal.
+ * 2. Runs and sets of runs never change, are counted by reference, and may outlive their Memtable.
  * 3. Each run of a set is over RUN_RATIO times the next, so there are few.
  * 4. Readers count the effort that a better layout would save them. When it passes the cost of
  *    that layout, the next seek makes it. */
-#ifndef COPPICE_WAL_RUNS_H
-#define COPPICE_WAL_RUNS_H
+#ifndef COPPICE_MEMTABLE_RUNS_H
+#define COPPICE_MEMTABLE_RUNS_H
 
-#include "wal/sort.h"
-#include "wal/tables.h"
+#include "memtable/sort.h"
+#include "memtable/tables.h"
 
 enum { RUN_RATIO = 8, RUNS_MAX = 12 };
 
@@ -31,7 +31,7 @@ struct RunSet {
 };
 
 /* Exchanges `*set`, which may be NULL or of any table, for one with the keys up to `last`. */
-int run_set_refresh(RunSet **set, const Sorter *sorter, WalTable *table, Ref last);
+int run_set_refresh(RunSet **set, const Sorter *sorter, MemtableTable *table, Ref last);
 void run_set_release(RunSet *set); /* accepts NULL */
 
 /* How many of the run's keys are before `key`, or equal too if `or_equal`. */

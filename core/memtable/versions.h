@@ -6,10 +6,10 @@
  * 3. Once all versions are cancelled the founder is extinct for good, and the key's next entry is
  *    a new founder.
  * 4. Any thread may shorten a cancelled entry's `older` link, past other cancelled entries. */
-#ifndef COPPICE_WAL_VERSIONS_H
-#define COPPICE_WAL_VERSIONS_H
+#ifndef COPPICE_MEMTABLE_VERSIONS_H
+#define COPPICE_MEMTABLE_VERSIONS_H
 
-#include "wal/arena.h"
+#include "memtable/arena.h"
 
 /* The newest version up to `last` that is not cancelled, or 0. */
 Ref versions_find(const Arena *arena, Ref founder, Ref last);

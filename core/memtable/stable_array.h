@@ -1,7 +1,7 @@
 /* An array that grows without moving its items, so that other threads can read while one appends.
  * Its pieces double in size. A zeroed StableArray is empty; the caller keeps the count. */
-#ifndef COPPICE_WAL_STABLE_ARRAY_H
-#define COPPICE_WAL_STABLE_ARRAY_H
+#ifndef COPPICE_MEMTABLE_STABLE_ARRAY_H
+#define COPPICE_MEMTABLE_STABLE_ARRAY_H
 
 #include <stdint.h>
 

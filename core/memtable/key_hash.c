@@ -1,5 +1,5 @@
 /* Probes and splits the pages of the key hash. */
-#include "wal/key_hash.h"
+#include "memtable/key_hash.h"
 
 #include "os/os.h"
 
@@ -90,7 +90,7 @@ static inline HashSlot *probe(const KeyHash *hash, const Arena *arena, const Has
     *founder = (Ref)content;
     if (!content) return slot;
     if (content >> 32 != key->code) continue;
-    const WalEntry *entry = arena_entry(arena, *founder);
+    const MemtableEntry *entry = arena_entry(arena, *founder);
     if (entry->table == key->table && slice_equal(entry_key(entry), key->key)) return slot;
   }
   *founder = 0;

@@ -4,11 +4,11 @@
  * 2. A crowded page splits in place. Growth never stalls, and leaves no old table behind.
  * 3. Readers take no lock. A hit is always right, and a miss is checked again if a page split
  *    meanwhile. */
-#ifndef COPPICE_WAL_KEY_HASH_H
-#define COPPICE_WAL_KEY_HASH_H
+#ifndef COPPICE_MEMTABLE_KEY_HASH_H
+#define COPPICE_MEMTABLE_KEY_HASH_H
 
+#include "memtable/arena.h"
 #include "util/mutex.h"
-#include "wal/arena.h"
 
 typedef _Atomic uint64_t HashSlot;
 typedef struct HashDirectory HashDirectory;

@@ -2,19 +2,19 @@
  *
  * A Ref names an entry in 32 bits: its chunk, and its offset there. Later entries have larger
  * Refs, so a reader's limit is a Ref too, and visibility needs no look at the entry. */
-#ifndef COPPICE_WAL_ARENA_H
-#define COPPICE_WAL_ARENA_H
+#ifndef COPPICE_MEMTABLE_ARENA_H
+#define COPPICE_MEMTABLE_ARENA_H
 
 #include <stdatomic.h>
 
-#include "wal/stable_array.h"
-#include "wal/wal.h"
+#include "memtable/memtable.h"
+#include "memtable/stable_array.h"
 
 typedef uint32_t Ref; /* 0: no entry */
 
 enum { ENTRY_ALIGNMENT = 8, REF_OFFSET_BITS = 13 };
 
-struct WalEntry {
+struct MemtableEntry {
   coppice_table table;
   uint64_t seq;
   uint64_t address : 56, size_high : 8;
@@ -35,13 +35,13 @@ typedef struct Arena {
   size_t used_bytes, chunk_bytes; /* of the last chunk */
 } Arena;
 
-static inline WalEntry *arena_entry(const Arena *arena, Ref ref) {
+static inline MemtableEntry *arena_entry(const Arena *arena, Ref ref) {
   uint8_t **chunk = stable_at(&arena->chunks, (ref >> REF_OFFSET_BITS) - 1, sizeof *chunk);
   size_t offset = (size_t)(ref & ((1U << REF_OFFSET_BITS) - 1)) * ENTRY_ALIGNMENT;
-  return (WalEntry *)(void *)(*chunk + offset);
+  return (MemtableEntry *)(void *)(*chunk + offset);
 }
 
-static inline Slice entry_key(const WalEntry *entry) {
+static inline Slice entry_key(const MemtableEntry *entry) {
   return (Slice){entry->bytes, entry->key_size};
 }
 
@@ -49,7 +49,7 @@ static inline Slice arena_key(const Arena *arena, Ref ref) {
   return entry_key(arena_entry(arena, ref));
 }
 
-static inline bool entry_is_cancelled(const WalEntry *entry) {
+static inline bool entry_is_cancelled(const MemtableEntry *entry) {
   return atomic_load_explicit(&entry->cancelled_from, memory_order_acquire) != 0;
 }
 

@@ -1,5 +1,5 @@
 /* Searches, splits and copies sets of deleted ranges. */
-#include "wal/deleted_ranges.h"
+#include "memtable/deleted_ranges.h"
 
 /* Room for the heads of about two thousand queues. */
 enum { SET_BYTES_MAX = 256 << 10 };
@@ -99,7 +99,7 @@ void range_set_add(RangeSet *set, DeletedRange range) {
 }
 
 /* A new row has a higher sequence number than any in a range, so it splits only ranges of keys. */
-static void split_at_row(RangeSet *set, const WalEntry *entry) {
+static void split_at_row(RangeSet *set, const MemtableEntry *entry) {
   ScanOrder order = {.table = entry->table, .kind = SCAN_KEYS};
   Slice key = entry_key(entry);
   size_t position = count_ended(set, &order, key, true);
@@ -116,7 +116,7 @@ static void split_at_row(RangeSet *set, const WalEntry *entry) {
 
 static void catch_up(RangeSet *set, const Arena *arena, const RefList *entries, size_t limit) {
   for (size_t position = set->limit; position < limit && set->count > 0; position++) {
-    const WalEntry *entry = arena_entry(arena, list_at(entries, position));
+    const MemtableEntry *entry = arena_entry(arena, list_at(entries, position));
     if (!entry->deleted && !entry_is_cancelled(entry)) split_at_row(set, entry);
   }
   set->limit = limit;

@@ -1,5 +1,5 @@
 /* Puts the places that a scan passes, and the known ranges that it meets, together into ranges. */
-#include "wal/private.h"
+#include "memtable/private.h"
 
 enum {
   STEPS_BEFORE_RANGE = 4, /* a shorter run is quicker to walk than to jump */
@@ -8,11 +8,11 @@ enum {
   WEIGHT_PER_AGE = 2 /* age is a distance between Refs, of which an entry takes six or more */
 };
 
-void deleted_run_restart(DeletedRun *run, Wal *wal, size_t limit, const ScanOrder *order,
+void deleted_run_restart(DeletedRun *run, Memtable *memtable, size_t limit, const ScanOrder *order,
                          Direction direction) {
-  run->wal = wal;
+  run->memtable = memtable;
   run->limit = limit;
-  run->cancel_count = wal->cancel_count;
+  run->cancel_count = memtable->cancel_count;
   run->order = *order;
   run->direction = direction;
   run->steps = run->next_look = run->weight = 0;
@@ -25,10 +25,10 @@ void deleted_run_free(DeletedRun *run) {
 
 /* NULL if entries have been cancelled since the seek: the scan may have seen some of them. */
 static RangeSet *set_of(const DeletedRun *run) {
-  Wal *wal = run->wal;
-  ASSERT_HELD(&wal->cancelling);
-  if (wal->cancel_count != run->cancel_count) return NULL;
-  return deleted_ranges_at(&wal->deleted, &wal->arena, &wal->entries, run->limit);
+  Memtable *memtable = run->memtable;
+  ASSERT_HELD(&memtable->cancelling);
+  if (memtable->cancel_count != run->cancel_count) return NULL;
+  return deleted_ranges_at(&memtable->deleted, &memtable->arena, &memtable->entries, run->limit);
 }
 
 static void record_in(const DeletedRun *run, RangeSet *set) {
@@ -45,10 +45,10 @@ static bool is_worth_recording(const DeletedRun *run) {
 
 static void record(const DeletedRun *run) {
   if (!is_worth_recording(run)) return;
-  mutex_lock(&run->wal->cancelling);
+  mutex_lock(&run->memtable->cancelling);
   RangeSet *set = set_of(run);
   if (set) record_in(run, set);
-  mutex_unlock(&run->wal->cancelling);
+  mutex_unlock(&run->memtable->cancelling);
 }
 
 /* Whether the open range may grow by that much.
@@ -60,8 +60,8 @@ static void record(const DeletedRun *run) {
  * lie far deeper than any rollback has reached are taken to be safe. */
 static bool may_join(const DeletedRun *run, Ref needs, uint64_t weight) {
   Ref newest = needs > run->needs ? needs : run->needs;
-  uint64_t age = wal_last_below(run->wal, run->limit) - newest;
-  return newest == 0 || age / 2 >= run->wal->deepest_cancel ||
+  uint64_t age = memtable_last_below(run->memtable, run->limit) - newest;
+  return newest == 0 || age / 2 >= run->memtable->deepest_cancel ||
          run->weight + weight <= YOUNG_WEIGHT + WEIGHT_PER_AGE * age;
 }
 
@@ -114,13 +114,13 @@ static bool take_known_range(DeletedRun *run, RangeSet *set) {
 
 bool deleted_run_pass(DeletedRun *run, Slice place, Slice key, Slice *landing) {
   if (++run->steps < STEPS_BEFORE_RANGE) return false;
-  Wal *wal = run->wal;
-  take_place(run, place, wal_find_ref(wal, run->limit, run->order.table, key));
+  Memtable *memtable = run->memtable;
+  take_place(run, place, memtable_find_ref(memtable, run->limit, run->order.table, key));
   if (run->weight == 0 || run->steps < run->next_look) return false;
-  mutex_lock(&wal->cancelling);
+  mutex_lock(&memtable->cancelling);
   RangeSet *set = set_of(run);
   bool jumps = set && take_known_range(run, set);
-  mutex_unlock(&wal->cancelling);
+  mutex_unlock(&memtable->cancelling);
   /* Neighbouring ranges share a bound, so the next one may start at the landing. */
   run->next_look = run->steps + (jumps ? 1 : STEPS_PER_JUMP);
   *landing = buffer_slice(&run->end);

@@ -1,6 +1,6 @@
 /* A radix sort on ranks, from the top. Where ranks are equal it ranks again, after the longer
  * prefix that those keys share. What that cannot part goes to a merge sort. */
-#include "wal/sort.h"
+#include "memtable/sort.h"
 
 enum { INSERTION_MAX = 24, BUCKETS = 256, DEPTH_MAX = 24, PREFETCH_AHEAD = 8 };
 
