@@ -20,6 +20,12 @@ CREATE VIRTUAL TABLE t USING coppice(chunk=3);
 CREATE VIRTUAL TABLE t USING coppice(chunk=8, engine=lsm);
 CREATE VIRTUAL TABLE t USING coppice(engine=lsm, engine=lsm);
 CREATE VIRTUAL TABLE t USING coppice(meta='value, nothing');
+CREATE VIRTUAL TABLE t USING coppice(a PRIMARY KEY, engine lsm);
+CREATE VIRTUAL TABLE t USING coppice(a PRIMARY KEY, Compress 'none');
+CREATE VIRTUAL TABLE t USING coppice(a PRIMARY KEY, seq_index off);
+CREATE VIRTUAL TABLE t USING coppice(a PRIMARY KEY, b, c, meta 'b, c');
+CREATE VIRTUAL TABLE t USING coppice(a PRIMARY KEY, WITHOUT ROWID);
+CREATE VIRTUAL TABLE t USING coppice(a PRIMARY KEY, STRICT);
 .shell ls
 SELECT count(*) FROM sqlite_schema;
 
@@ -33,6 +39,10 @@ INSERT INTO t(k, v) VALUES ('a', 'x10'), ('b', 'x9');
 SELECT * FROM t ORDER BY v;
 SELECT * FROM t WHERE _since = 0;
 SELECT k FROM t WHERE _seq > 1;
+
+-- Columns may have the names of options.
+CREATE VIRTUAL TABLE cars USING coppice(engine TEXT PRIMARY KEY, json, meta JSON, chunk, "compress" none, strict, engine=lsm);
+SELECT group_concat(name, ' ') FROM pragma_table_info('cars');
 
 INSERT INTO kv VALUES (zeroblob(65537), 1);
 UPDATE t SET v = zeroblob(65536);

@@ -2,6 +2,7 @@
 #include "functions/call.h"
 #include "functions/interrupt.h"
 #include "settings.h"
+#include "table/rows.h"
 
 int call_seq(Call *call, char **error) {
   HostRead read;
@@ -98,10 +99,10 @@ static int revert_table(void *context, const HostTable *table, char **error) {
   RollbackJob *job = context;
   if (job->only && sqlite3_stricmp(job->only, table->name) != 0) return SQLITE_OK;
   uint64_t rows = 0;
-  int status = coppice_revert_table(job->txn, job->past, table->table, &job->watch.progress, &rows);
+  int rc = rows_revert(job->txn, job->past, table->table, &job->watch.progress, &rows, error);
   job->tables++;
   job->rows += rows;
-  return status_from_core(status, error);
+  return rc;
 }
 
 static int revert_tables(void *context, coppice_txn *txn, char **error) {

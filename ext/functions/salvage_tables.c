@@ -4,7 +4,8 @@
 
 #include "functions/salvage.h"
 #include "host/query.h"
-#include "vtab/notes.h"
+#include "table/rows.h"
+#include "vtab/module.h"
 
 #define CREATE_PREFIX "CREATE VIRTUAL TABLE "
 
@@ -101,7 +102,7 @@ static int create_table(Rescue *rescue, coppice_table table, const char *name, c
   rescue->host_has_store = true;
   /* The definition that survived may be older than the rows. */
   if (rescue->result.problems) {
-    RETURN_IF_FAILED(notes_rebuild(rescue->txn, table, &rescue->made.watch.progress, error));
+    RETURN_IF_FAILED(rows_adopt(rescue->txn, table, &rescue->made.watch.progress, error));
   }
   return host_put_table(host, name, table, error);
 }
@@ -154,6 +155,7 @@ int rescue_tables(Rescue *rescue, char **error) {
   static const char *modules[] = {"coppice", HOST_JOB_TABLE, NULL};
   RETURN_IF_FAILED(new_database_open_plain("", &rescue->host, error));
   RETURN_IF_FAILED(sqlite3_drop_modules(rescue->host, modules));
+  RETURN_IF_FAILED(module_register_for_recreating(rescue->host));
   coppice_table_info info = {0};
   int status = COPPICE_OK;
   while ((status = coppice_next_table(rescue->txn, info.table, &info)) == COPPICE_OK) {

@@ -19,7 +19,7 @@ finds_damage() {
 
   problems=$(shell 'SELECT coppice_check();')
   [[ $problems == *offset* ]] || unexpected 'an offset' "$problems" || return
-  gives "$problems" 'PRAGMA integrity_check;' &&
+  gives "$problems" 'PRAGMA integrity_check;' && gives "$problems" 'PRAGMA integrity_check(a);' &&
     database=:memory: gives "$problems" "ATTACH '${2/app/copy}' AS other;" 'PRAGMA integrity_check;'
 }
 

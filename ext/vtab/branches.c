@@ -1,7 +1,7 @@
 /* Knows the branches of an OR, and prices those out that may lose a point. */
 #include "vtab/branches.h"
 
-#include "vtab/definition.h"
+#include "table/definition.h"
 
 /* One added constraint outweighs a full scan, and a lost point outweighs any number of them. */
 static const double ADDED_CONSTRAINT_FACTOR = 1e7, MAX_ADDED_FACTOR = 1e84,

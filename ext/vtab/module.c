@@ -1,137 +1,168 @@
 /* The life of a table (create, connect, rename, drop), and the list of callbacks. */
 #include "vtab/module.h"
 
-#include "host/query.h"
-#include "vtab/table.h"
+#include "table/arguments.h"
+#include "table/defaults.h"
+#include "table/parse.h"
+#include "table/scratch.h"
+#include "vtab/cursor.h"
+#include "vtab/planner.h"
+#include "vtab/update.h"
 
 enum { SCHEMA_ARGUMENT = 1, NAME_ARGUMENT = 2, FIRST_ARGUMENT = 3 };
 
-static int vtab_disconnect(sqlite3_vtab *vtab) {
-  VirtualTable *table = (VirtualTable *)vtab;
-  TableWriter *writer = &table->writer;
-  vtab_free_cursors(table);
-  if (writer->probe) coppice_cursor_close(writer->probe);
-  for (int i = 0; writer->defaults && i < table->definition.column_count; i++) {
-    default_free(&writer->defaults[i]);
-  }
-  sqlite3_free(writer->defaults);
-  sqlite3_free(writer->values);
-  scratch_free(&writer->key);
-  scratch_free(&writer->meta);
-  scratch_free(&writer->body);
-  scratch_free(&writer->key_text);
-  definition_free(&table->definition);
-  link_release(table->linked.link);
-  sqlite3_free(table->name);
-  sqlite3_free(vtab->zErrMsg);
-  sqlite3_free(table);
+/* What the module keeps for each connection. */
+typedef struct ModuleState {
+  Moment moment;
+  bool recreates_tables;
+} ModuleState;
+
+static int vtab_disconnect(sqlite3_vtab *base) {
+  VirtualTable *vtab = (VirtualTable *)base;
+  cursor_free_spares(vtab);
+  update_free(vtab);
+  dialect_close(&vtab->table.dialect);
+  definition_free(&vtab->table.definition);
+  connection_release_bridge(vtab->bridged.bridge);
+  sqlite3_free(vtab->table.name);
+  sqlite3_free(base->zErrMsg);
+  sqlite3_free(vtab);
   return SQLITE_OK;
 }
 
-static int allocate_writer(TableWriter *writer, size_t column_count) {
-  writer->values = sqlite3_malloc64(2 * column_count * sizeof(Value));
-  if (!writer->values) return SQLITE_NOMEM;
-  writer->old_values = writer->values + column_count;
-  writer->defaults = sqlite3_malloc64(column_count * sizeof(Default));
-  if (!writer->defaults) return SQLITE_NOMEM;
-  memset(writer->defaults, 0, column_count * sizeof(Default));
-  return SQLITE_OK;
-}
-
-static int declare(VirtualTable *table, char **error) {
-  char *declaration = definition_declaration(&table->definition);
+static int declare(const Table *table, const char *schema, char **error) {
+  char *declaration = definition_declaration(&table->definition, schema, table->name);
   if (!declaration) return SQLITE_NOMEM;
   int code = sqlite3_declare_vtab(table->db, declaration);
   sqlite3_free(declaration);
+  const char *message = code == SQLITE_ERROR ? sqlite3_errmsg(table->db) : "";
+  if (strstr(message, "._key is prohibited") || strstr(message, "prohibited in PRIMARY KEY")) {
+    return REFUSE(error, SQLITE_AUTH,
+                  "coppice: the authorizer must allow reading the hidden column %s._key, which "
+                  "stands for the table's key",
+                  table->name);
+  }
   RETURN_IF_FAILED(status_from_host(table->db, code, error));
   RETURN_IF_FAILED(sqlite3_vtab_config(table->db, SQLITE_VTAB_CONSTRAINT_SUPPORT, 1));
   return sqlite3_vtab_config(table->db, SQLITE_VTAB_INNOCUOUS);
 }
 
-static int set_up(VirtualTable *table, int argc, const char *const *argv, char **error) {
+static int set_up(VirtualTable *vtab, int argc, const char *const *argv, char **error) {
+  Table *table = &vtab->table;
   table->name = sqlite3_mprintf("%s", argv[NAME_ARGUMENT]);
   if (!table->name) return SQLITE_NOMEM;
-  RETURN_IF_FAILED(
-      definition_parse(argc - FIRST_ARGUMENT, argv + FIRST_ARGUMENT, &table->definition, error));
-  RETURN_IF_FAILED(allocate_writer(&table->writer, (size_t)table->definition.column_count));
-  sqlite3_int64 is_utf16;
-  RETURN_IF_FAILED(query_run(table->db, &is_utf16, error, "SELECT CAST('a' AS BLOB) <> x'61'"));
-  table->is_utf16 = is_utf16 != 0;
-  RETURN_IF_FAILED(declare(table, error));
-  return link_acquire(table->db, argv[SCHEMA_ARGUMENT], &table->linked.link, error);
+  RETURN_IF_FAILED(parse_arguments(table->db, argc - FIRST_ARGUMENT, argv + FIRST_ARGUMENT,
+                                   &table->definition, error));
+  RETURN_IF_FAILED(dialect_open(&table->dialect, table->db, &table->definition, error));
+  RETURN_IF_FAILED(declare(table, argv[SCHEMA_ARGUMENT], error));
+  return connection_acquire_bridge(table->db, argv[SCHEMA_ARGUMENT], &vtab->bridged.bridge, error);
 }
 
-static int vtab_connect(sqlite3 *db, void *context, int argc, const char *const *argv,
-                        sqlite3_vtab **vtab, char **error) {
-  (void)context;
-  VirtualTable *table = sqlite3_malloc(sizeof *table);
-  if (!table) return SQLITE_NOMEM;
-  *table = (VirtualTable){.db = db};
-  int code = set_up(table, argc, argv, error);
+static int vtab_connect(sqlite3 *db, void *state, int argc, const char *const *argv,
+                        sqlite3_vtab **connected, char **error) {
+  VirtualTable *vtab = sqlite3_malloc(sizeof *vtab);
+  if (!vtab) return SQLITE_NOMEM;
+  *vtab = (VirtualTable){.table = {.db = db, .moment = &((ModuleState *)state)->moment}};
+  int code = set_up(vtab, argc, argv, error);
   if (code == SQLITE_OK) {
-    *vtab = &table->linked.base;
+    *connected = &vtab->bridged.base;
   } else {
-    vtab_disconnect(&table->linked.base);
+    vtab_disconnect(&vtab->bridged.base);
   }
   return code;
 }
 
-static int create_in_store(VirtualTable *table, char **error) {
-  const Definition *definition = &table->definition;
-  for (int i = 0; i < definition->column_count; i++) {
-    if (!definition->columns[i].default_sql) continue;
-    Value trial;
-    RETURN_IF_FAILED(
-        default_evaluate(&table->writer.defaults[i], &definition->columns[i], &trial, error));
-  }
-  return link_create_table(table->linked.link, table->name, definition->arguments,
-                           &definition->options, error);
+static int check_defaults(Table *table, char **error) {
+  Defaults *defaults = defaults_new(table);
+  int code = defaults ? defaults_check(defaults, error) : SQLITE_NOMEM;
+  defaults_free(defaults);
+  return code;
 }
 
-static int vtab_create(sqlite3 *db, void *context, int argc, const char *const *argv,
-                       sqlite3_vtab **vtab, char **error) {
-  sqlite3_vtab *made;
-  RETURN_IF_FAILED(vtab_connect(db, context, argc, argv, &made, error));
-  int code = create_in_store((VirtualTable *)made, error);
+static int vtab_create(sqlite3 *db, void *state, int argc, const char *const *argv,
+                       sqlite3_vtab **created, char **error) {
+  sqlite3_vtab *base;
+  RETURN_IF_FAILED(vtab_connect(db, state, argc, argv, &base, error));
+  VirtualTable *vtab = (VirtualTable *)base;
+  Table *table = &vtab->table;
+  int code = check_defaults(table, error);
+  if (code == SQLITE_OK && !((ModuleState *)state)->recreates_tables) {
+    code = arguments_check_intent(argc - FIRST_ARGUMENT, argv + FIRST_ARGUMENT, &table->definition,
+                                  error);
+  }
   if (code == SQLITE_OK) {
-    *vtab = made;
+    code = tables_create(vtab->bridged.bridge, table->name, table->definition.arguments,
+                         &table->definition.options, error);
+  }
+  if (code == SQLITE_OK) {
+    *created = base;
   } else {
-    vtab_disconnect(made);
+    vtab_disconnect(base);
   }
   return code;
 }
 
-static int vtab_destroy(sqlite3_vtab *vtab) {
-  VirtualTable *table = (VirtualTable *)vtab;
-  RETURN_IF_FAILED(link_drop_table(table->linked.link, table->name, &vtab->zErrMsg));
-  return vtab_disconnect(vtab);
+static int vtab_destroy(sqlite3_vtab *base) {
+  VirtualTable *vtab = (VirtualTable *)base;
+  RETURN_IF_FAILED(tables_drop(vtab->bridged.bridge, vtab->table.name,
+                               vtab->table.definition.arguments, &base->zErrMsg));
+  return vtab_disconnect(base);
 }
 
 /* SQLite connects the table anew afterwards, under whichever name survives. */
-static int vtab_rename(sqlite3_vtab *vtab, const char *name) {
-  VirtualTable *table = (VirtualTable *)vtab;
-  return link_rename_table(table->linked.link, table->name, name, &vtab->zErrMsg);
+static int vtab_rename(sqlite3_vtab *base, const char *name) {
+  VirtualTable *vtab = (VirtualTable *)base;
+  return tables_rename(vtab->bridged.bridge, vtab->table.name, name, &base->zErrMsg);
 }
 
-static const sqlite3_module module = {
-    .iVersion = 2,
-    .xCreate = vtab_create,
-    .xConnect = vtab_connect,
-    .xBestIndex = vtab_best_index,
-    .xDisconnect = vtab_disconnect,
-    .xDestroy = vtab_destroy,
-    .xOpen = vtab_open,
-    .xClose = vtab_close,
-    .xFilter = vtab_filter,
-    .xNext = vtab_next,
-    .xEof = vtab_eof,
-    .xColumn = vtab_column,
-    .xUpdate = vtab_update,
-    .xBegin = linked_begin,
-    .xRename = vtab_rename,
-    LINKED_CALLBACKS,
-};
+/* ---- Transactions ---- */
+
+/* Each of the callbacks below comes between two statements. */
+static sqlite3_vtab *end_statement(sqlite3_vtab *base) {
+  moment_end_statement(((VirtualTable *)base)->table.moment);
+  return base;
+}
+
+static int vtab_commit(sqlite3_vtab *base) {
+  return bridged_commit(end_statement(base));
+}
+
+static int vtab_rollback(sqlite3_vtab *base) {
+  return bridged_rollback(end_statement(base));
+}
+
+static int vtab_savepoint(sqlite3_vtab *base, int level) {
+  return bridged_savepoint(end_statement(base), level);
+}
+
+static int vtab_release(sqlite3_vtab *base, int level) {
+  return bridged_release(end_statement(base), level);
+}
+
+static int vtab_rollback_to(sqlite3_vtab *base, int level) {
+  return bridged_rollback_to(end_statement(base), level);
+}
+
+static const ModuleV4 module = MODULE_V4(
+    bridged_integrity, .xCreate = vtab_create, .xConnect = vtab_connect,
+    .xBestIndex = planner_best_index, .xDisconnect = vtab_disconnect, .xDestroy = vtab_destroy,
+    .xOpen = cursor_open, .xClose = cursor_close, .xFilter = cursor_filter, .xNext = cursor_next,
+    .xEof = cursor_eof, .xColumn = cursor_column, .xUpdate = update_apply, .xBegin = bridged_begin,
+    .xSync = bridged_sync, .xCommit = vtab_commit, .xRollback = vtab_rollback,
+    .xRename = vtab_rename, .xSavepoint = vtab_savepoint, .xRelease = vtab_release,
+    .xRollbackTo = vtab_rollback_to);
+
+static int register_module(sqlite3 *db, bool recreates_tables) {
+  ModuleState *state = allocate_zeroed(sizeof *state);
+  if (!state) return SQLITE_NOMEM;
+  state->recreates_tables = recreates_tables;
+  return sqlite3_create_module_v2(db, "coppice", &module.base, state, sqlite3_free);
+}
 
 int module_register(sqlite3 *db) {
-  return sqlite3_create_module(db, "coppice", &module, NULL);
+  return register_module(db, false);
+}
+
+int module_register_for_recreating(sqlite3 *db) {
+  return register_module(db, true);
 }

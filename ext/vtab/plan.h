@@ -1,46 +1,52 @@
-/* How a statement reads a table: what xBestIndex tells xFilter. */
+/* How a statement reads a table: what xBestIndex tells xFilter.
+ *
+ * 1. A plan travels in idxStr, behind the words that EXPLAIN QUERY PLAN shows and their zero byte.
+ *    idxNum is its offset there. It lasts as long as its statement, and never changes.
+ * 2. xFilter's arguments are `_as_of`, `_since`, the equalities, and the lower and upper bound, as
+ *    far as the plan has them.
+ * 3. A plan outlives what the table held when it was made, so it rests on nothing but the
+ * definition and the dialect. The exception is `is_one_row`, which search.c checks. */
 #ifndef COPPICE_EXT_VTAB_PLAN_H
 #define COPPICE_EXT_VTAB_PLAN_H
 
 #include <stdbool.h>
-#include <string.h>
 
-enum { BOUND_NONE, BOUND_INCLUSIVE, BOUND_EXCLUSIVE };
+typedef enum Bound { BOUND_NONE, BOUND_INCLUSIVE, BOUND_EXCLUSIVE } Bound;
+typedef enum PointUse { POINT_UNUSED, POINT_SINGLE, POINT_LISTED } PointUse;
 
-/* Only so many leading key parts can take an IN list. */
-enum { MAX_LISTED_PARTS = 10 };
+/* What a range that may stand for a LIKE or GLOB prefix must add to its texts. */
+typedef enum BlobRange { BLOBS_NONE, BLOBS_WITHIN_BOUNDS, BLOBS_ALL } BlobRange;
 
-/* It travels as idxNum. xFilter's arguments come in the order of these fields. */
+/* `_as_of` and `_since`, by their numbers as hidden columns. */
+enum { POINT_COUNT = 2 };
+
+/* Flags for each part of the index. */
+enum {
+  PART_LISTED = 1,    /* its argument is an IN list */
+  PART_FIXED = 2,     /* the promised order takes it to have one value in all rows */
+  PART_ASCENDING = 4, /* the promised order names it */
+  PART_DESCENDING = 8
+};
+
 typedef struct Plan {
-  unsigned has_as_of : 1;
-  unsigned has_since : 1;
-  unsigned equal_count : 11; /* leading key parts with = or IN; or 1 for `_seq =` */
-  unsigned lower : 2;        /* bounds on the next key part, or on _seq */
-  unsigned upper : 2;
-  unsigned is_by_seq : 1;
-  unsigned is_reversed : 1;
-  unsigned is_unique : 1;             /* SQLite may take the first row for the only one */
-  unsigned listed : MAX_LISTED_PARTS; /* a bit for each part whose argument is an IN list */
-  unsigned only_counts : 1;           /* a full scan that reads no column */
-  unsigned unused : 1;
+  PointUse points[POINT_COUNT];
+  /* A bit for each point column that the statement uses without handing the plan its point. */
+  unsigned lost_points;
+  bool is_by_seq;
+  int index;          /* among the definition's, unless by sequence number */
+  int equal_count;    /* leading parts with = or IN; or 1 for `_seq =` */
+  Bound lower, upper; /* on the next part, or on _seq */
+  BlobRange blobs;
+  bool is_reversed;
+  bool is_single_key; /* each part of a unique index has one value */
+  bool is_one_row;    /* SQLite may take the first row for the only one */
+  bool is_for_update; /* the rows that an UPDATE will change */
+  bool only_counts;   /* a full scan that reads no column */
+  unsigned char parts[];
 } Plan;
 
-_Static_assert(sizeof(Plan) == sizeof(int), "a plan must fit idxNum");
-
-static inline int plan_to_number(Plan plan) {
-  int number;
-  memcpy(&number, &plan, sizeof number);
-  return number;
-}
-
-static inline Plan plan_from_number(int number) {
-  Plan plan;
-  memcpy(&plan, &number, sizeof plan);
-  return plan;
-}
-
-static inline bool plan_lists(Plan plan, int part) {
-  return part < MAX_LISTED_PARTS && (plan.listed >> part & 1);
+static inline const Plan *plan_from_filter(int number, const char *words) {
+  return (const Plan *)(const void *)(words + number);
 }
 
 #endif

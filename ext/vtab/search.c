@@ -1,64 +1,25 @@
-/* A search may give more rows than the constraints ask for, never fewer, and always in key order.
- *
- * The hard case is a number compared with a key that can be text. SQLite does not say where the
- * number came from. If from a numeric column, it converts the key, and 5 equals '05' and '5.0' as
- * well as '5'. So where the table's notes say that it has such keys, that key part and the later
- * ones are scanned. A bound parameter converts no key, and never needs that. */
+/* Where a part's value does not pin down its keys, that part and the later ones are scanned. */
 #include "vtab/search.h"
 
 #include <stdlib.h>
 
-#include "vtab/key.h"
+#include "table/key.h"
+#include "table/words.h"
+#include "util/assert.h"
+#include "vtab/operand.h"
 
 typedef struct Choice {
   size_t offset;       /* in `encoded`, which moves while it grows */
   coppice_bytes bytes; /* set once it is whole */
 } Choice;
 
-typedef enum Match { MATCH_VALUE, MATCH_NOTHING, MATCH_ANYTHING } Match;
-
-typedef struct Builder {
-  KeySearch *search;
-  VirtualTable *table;
-  coppice_txn *txn;
-  char digits[24];
-} Builder;
-
-static int has_numeric_text(const Builder *builder, bool *has) {
-  KeyNotes notes;
-  int code = notes_read(builder->txn, builder->table->id, &notes, vtab_error(builder->table));
-  *has = notes.has_numeric_text;
-  return code;
-}
-
-/* The value that a key part is compared with. With MATCH_ANYTHING, it is the likeliest match. */
-static int read_operand(Builder *builder, const KeyPart *part, sqlite3_value *source, bool is_bound,
-                        Value *value, Match *match) {
-  bool is_numeric = part->affinity >= AFFINITY_NUMERIC;
-  RETURN_IF_FAILED(value_read(source, is_numeric ? AFFINITY_NUMERIC : AFFINITY_NONE, value));
-  *match = value->type == SQLITE_NULL ? MATCH_NOTHING : MATCH_VALUE;
-  if (is_bound && value->type == SQLITE_TEXT && builder->table->is_utf16 &&
-      part->collation == COLLATION_BINARY) {
-    *match = MATCH_ANYTHING;
-  }
-  if (is_numeric || !value_is_number(value)) return SQLITE_OK;
-
-  bool is_text = part->affinity == AFFINITY_TEXT;
-  bool is_parameter = sqlite3_value_frombind(source) != 0;
-  bool is_ambiguous = is_bound && is_text && (!is_parameter || builder->table->is_utf16);
-  if (!is_ambiguous && !is_parameter) RETURN_IF_FAILED(has_numeric_text(builder, &is_ambiguous));
-  if (is_ambiguous) *match = MATCH_ANYTHING;
-  if (!is_text) return SQLITE_OK;
-  int64_t integer;
-  if (is_ambiguous || is_parameter || !value_as_integer(value, &integer)) {
-    return value_read(source, AFFINITY_TEXT, value);
-  }
-  sqlite3_snprintf(sizeof builder->digits, builder->digits, "%lld", (sqlite3_int64)integer);
-  *value = (Value){.type = SQLITE_TEXT,
-                   .data = (const uint8_t *)builder->digits,
-                   .size = strlen(builder->digits)};
-  return SQLITE_OK;
-}
+/* The values that one part may take: a run of `choices`, in key order. */
+typedef struct Choices {
+  size_t first, count, taken;
+  bool is_open;       /* keys may match that are not among them */
+  bool has_spellings; /* it has one value, and they are the spellings of `number` */
+  double number;
+} Choices;
 
 /* ---- Equality ---- */
 
@@ -68,29 +29,33 @@ static Choice *choices_of(const KeySearch *search) {
 static Choices *parts_of(const KeySearch *search) {
   return (Choices *)(void *)search->parts.data;
 }
-static size_t choice_count(const KeySearch *search) {
-  return search->choices.size / sizeof(Choice);
-}
 
-static int add_choice(Builder *builder, const KeyPart *part, sqlite3_value *source, bool *is_open) {
-  KeySearch *search = builder->search;
+static int add_choice(KeySearch *search, OperandReader *reader, const KeyPart *part,
+                      sqlite3_value *source, Choices *choices) {
   Value value;
   Match match;
-  RETURN_IF_FAILED(read_operand(builder, part, source, false, &value, &match));
-  if (match == MATCH_NOTHING) return SQLITE_OK;
-  *is_open |= match == MATCH_ANYTHING;
+  RETURN_IF_FAILED(operand_read(reader, part, source, ROLE_EQUAL, &value, &match));
+  choices->is_open |= match == MATCH_SPELLINGS || match == MATCH_ANYTHING;
+  if (match == MATCH_SPELLINGS) {
+    choices->has_spellings = true;
+    choices->number = value.type == SQLITE_INTEGER ? (double)value.integer : value.real;
+  }
+  if (match != MATCH_VALUE) return SQLITE_OK;
   Choice choice = {.offset = search->encoded.size};
   RETURN_IF_FAILED(key_append_part(&search->encoded, part, &value));
   choice.bytes.size = search->encoded.size - choice.offset;
+  choices->count++;
   return scratch_append(&search->choices, &choice, sizeof choice);
 }
 
-static int add_list(Builder *builder, const KeyPart *part, sqlite3_value *list, bool *is_open) {
+static int add_list(KeySearch *search, OperandReader *reader, const KeyPart *part,
+                    sqlite3_value *list, Choices *choices) {
   sqlite3_value *item;
   int code = sqlite3_vtab_in_first(list, &item);
   for (; code == SQLITE_OK; code = sqlite3_vtab_in_next(list, &item)) {
-    RETURN_IF_FAILED(add_choice(builder, part, item, is_open));
+    RETURN_IF_FAILED(add_choice(search, reader, part, item, choices));
   }
+  choices->has_spellings = false;
   return code == SQLITE_DONE ? SQLITE_OK : code;
 }
 
@@ -112,31 +77,38 @@ static void sort_choices(KeySearch *search, Choices *part) {
   part->count = kept;
 }
 
-/* Sets part_count to the number of leading parts that narrow the search. */
-static int collect_choices(Builder *builder, Plan plan, sqlite3_value **arguments) {
-  KeySearch *search = builder->search;
-  int count = (int)plan.equal_count;
+static int collect_choices(KeySearch *search, OperandReader *reader, const Plan *plan,
+                           sqlite3_value **arguments) {
   search->encoded.size = search->choices.size = search->parts.size = 0;
-  search->part_count = count;
-  for (int i = 0; i < count; i++) {
-    Choices part = {.first = choice_count(search)};
-    bool is_open = false;
-    RETURN_IF_FAILED((plan_lists(plan, i) ? add_list : add_choice)(
-        builder, &search->definition->key[i], arguments[i], &is_open));
-    part.count = choice_count(search) - part.first;
-    if (part.count == 0) search->has_more = false;
-    if (is_open && i < search->part_count) search->part_count = i;
+  search->part_count = plan->equal_count;
+  for (int i = 0; i < plan->equal_count; i++) {
+    Choices part = {.first = search->choices.size / sizeof(Choice)};
+    RETURN_IF_FAILED((plan->parts[i] & PART_LISTED ? add_list : add_choice)(
+        search, reader, &search->index->parts[i], arguments[i], &part));
+    search->is_empty |= part.count == 0 && !part.is_open;
+    search->breaks_order |= part.is_open && (plan->parts[i] & PART_FIXED);
+    if (part.is_open && i < search->part_count) search->part_count = i;
     RETURN_IF_FAILED(scratch_append(&search->parts, &part, sizeof part));
   }
-  for (int i = 0; search->has_more && i < count; i++) sort_choices(search, &parts_of(search)[i]);
-  if (search->part_count < count && !definition_is_ordered(search->definition))
-    search->part_count = 0;
+  if (search->part_count < plan->equal_count && !search->index->is_ordered) search->part_count = 0;
+  for (int i = 0; !search->is_empty && i < search->part_count; i++) {
+    sort_choices(search, &parts_of(search)[i]);
+  }
   return SQLITE_OK;
 }
 
-static int put_choices(const KeySearch *search, int count, Scratch *key) {
+bool search_may_match(const KeySearch *search, const Value *values) {
+  for (size_t i = 0; i < search->parts.size / sizeof(Choices); i++) {
+    const Choices *part = &parts_of(search)[i];
+    const Value *value = &values[search->index->parts[i].column];
+    if (part->has_spellings && !value_may_equal_number(value, part->number)) return false;
+  }
+  return true;
+}
+
+static int put_choices(const KeySearch *search, Scratch *key) {
   key->size = 0;
-  for (int i = 0; i < count; i++) {
+  for (int i = 0; i < search->part_count; i++) {
     const Choices *part = &parts_of(search)[i];
     size_t index = search->is_reversed ? part->count - 1 - part->taken : part->taken;
     coppice_bytes bytes = choices_of(search)[part->first + index].bytes;
@@ -145,8 +117,10 @@ static int put_choices(const KeySearch *search, int count, Scratch *key) {
   return SQLITE_OK;
 }
 
-/* Counts through the choices like an odometer. */
-static bool turn_choices(KeySearch *search) {
+/* Counts through the choices and the ranges like an odometer. */
+static bool turn(KeySearch *search) {
+  if (++search->ranges_taken < search->range_count) return true;
+  search->ranges_taken = 0;
   for (int i = search->part_count - 1; i >= 0; i--) {
     Choices *part = &parts_of(search)[i];
     if (++part->taken < part->count) return true;
@@ -157,100 +131,145 @@ static bool turn_choices(KeySearch *search) {
 
 /* ---- Ranges ---- */
 
-static int read_bound(Builder *builder, sqlite3_value *source, unsigned kind, bool is_upper) {
-  KeySearch *search = builder->search;
-  const KeyPart *part = &search->definition->key[search->part_count];
+static int set_bound(PartRange *range, const KeyPart *part, Role role, Bound bound,
+                     const Value *value) {
+  bool is_end = (role == ROLE_UPPER) != part->is_descending;
+  *(is_end ? &range->to_bound : &range->from_bound) = bound;
+  Scratch *encoded = is_end ? &range->to : &range->from;
+  encoded->size = 0;
+  return key_append_part(encoded, part, value);
+}
+
+/* Only an upper bound of text keeps the first range from reaching the blobs. */
+static int set_blob_bound(KeySearch *search, const Plan *plan, Role role, Value text) {
+  const KeyPart *part = &search->index->parts[search->part_count];
+  if (role == ROLE_UPPER) search->range_count = 2;
+  if (plan->blobs == BLOBS_ALL) return SQLITE_OK;
+  text.type = SQLITE_BLOB;
+  return set_bound(&search->ranges[1], part, role, BOUND_INCLUSIVE, &text);
+}
+
+static int read_bound(KeySearch *search, OperandReader *reader, const Plan *plan, Role role,
+                      sqlite3_value *source) {
+  const KeyPart *part = &search->index->parts[search->part_count];
   Value value;
   Match match;
-  RETURN_IF_FAILED(read_operand(builder, part, source, true, &value, &match));
-  if (match == MATCH_NOTHING) search->has_more = false;
+  RETURN_IF_FAILED(operand_read(reader, part, source, role, &value, &match));
+  search->is_empty |= match == MATCH_NOTHING;
   if (match != MATCH_VALUE) return SQLITE_OK;
-  bool is_end = is_upper != part->is_descending;
-  *(is_end ? &search->to_bound : &search->from_bound) = kind;
-  Scratch *encoded = is_end ? &search->to : &search->from;
-  encoded->size = 0;
-  return key_append_part(encoded, part, &value);
+  Bound bound = role == ROLE_UPPER ? plan->upper : plan->lower;
+  RETURN_IF_FAILED(set_bound(&search->ranges[0], part, role, bound, &value));
+  if (!plan->blobs || value.type != SQLITE_TEXT) return SQLITE_OK;
+  return set_blob_bound(search, plan, role, value);
+}
+
+static int read_bounds(KeySearch *search, OperandReader *reader, const Plan *plan,
+                       sqlite3_value **arguments) {
+  if (plan->blobs) {
+    Value least_blob = {.type = SQLITE_BLOB, .data = (const uint8_t *)""};
+    RETURN_IF_FAILED(set_bound(&search->ranges[1], &search->index->parts[search->part_count],
+                               ROLE_LOWER, BOUND_INCLUSIVE, &least_blob));
+  }
+  if (plan->lower) RETURN_IF_FAILED(read_bound(search, reader, plan, ROLE_LOWER, *arguments++));
+  return plan->upper ? read_bound(search, reader, plan, ROLE_UPPER, *arguments) : SQLITE_OK;
 }
 
 static int put_range(KeySearch *search) {
-  const KeyPart *part = &search->definition->key[search->part_count];
+  const KeyPart *part = &search->index->parts[search->part_count];
+  bool has_blobs_first = search->range_count == 2 && part->is_descending != search->is_reversed;
+  const PartRange *range = &search->ranges[search->ranges_taken != has_blobs_first];
   search->high.size = 0;
   RETURN_IF_FAILED(scratch_append(&search->high, search->low.data, search->low.size));
-  if (search->from_bound) {
-    RETURN_IF_FAILED(scratch_append(&search->low, search->from.data, search->from.size));
-    if (search->from_bound == BOUND_EXCLUSIVE) RETURN_IF_FAILED(key_step_past(&search->low, part));
+  if (range->from_bound) {
+    RETURN_IF_FAILED(scratch_append(&search->low, range->from.data, range->from.size));
+    if (range->from_bound == BOUND_EXCLUSIVE) RETURN_IF_FAILED(key_step_past(&search->low, part));
   }
-  if (search->to_bound) {
-    RETURN_IF_FAILED(scratch_append(&search->high, search->to.data, search->to.size));
-    return search->to_bound == BOUND_INCLUSIVE ? key_step_past(&search->high, part) : SQLITE_OK;
+  if (range->to_bound) {
+    RETURN_IF_FAILED(scratch_append(&search->high, range->to.data, range->to.size));
+    return range->to_bound == BOUND_INCLUSIVE ? key_step_past(&search->high, part) : SQLITE_OK;
   }
   return search->part_count > 0 ? key_step_past(&search->high, part - 1) : SQLITE_OK;
 }
+
+/* ---- Stretches ---- */
 
 /* Stored keys are all shorter than the core's limit, so a longer one can be cut there. */
 static void cut_to_limit(Scratch *key) {
   if (key->size > COPPICE_MAX_KEY_BYTES) key->size = COPPICE_MAX_KEY_BYTES;
 }
 
-int search_advance(KeySearch *search, bool *found) {
-  *found = search->has_more;
-  if (!*found) return SQLITE_OK;
-  int key_count = search->definition->key_count;
-  int count = search->visits_ahead ? key_count : search->part_count;
-  search->is_lookup = count == key_count;
-  RETURN_IF_FAILED(put_choices(search, count, &search->low));
+int search_advance(KeySearch *search) {
+  ASSERT(search->has_more && !search->is_single_key);
+  search->is_lookup = search->part_count == search->index->part_count;
+  RETURN_IF_FAILED(put_choices(search, &search->low));
   if (!search->is_lookup) RETURN_IF_FAILED(put_range(search));
   cut_to_limit(&search->low);
   cut_to_limit(&search->high);
-  if (search->visits_ahead) {
-    search->visits_ahead = false;
-    return put_choices(search, count, &search->visited);
-  }
-  search->has_more = turn_choices(search);
+  search->has_more = turn(search);
   return SQLITE_OK;
+}
+
+/* The odometer is at its start after search_prepare, and again after the last stretch. */
+int search_rewind(KeySearch *search, bool *found) {
+  *found = !search->is_empty;
+  search->has_more = *found && !search->is_single_key;
+  return search->has_more ? search_advance(search) : SQLITE_OK;
 }
 
 /* The common case, with no copy: one value for each part of the key. */
-static int try_single_key(Builder *builder, sqlite3_value **arguments, Match *match) {
-  KeySearch *search = builder->search;
+static int try_single_key(KeySearch *search, OperandReader *reader, sqlite3_value **arguments) {
   search->low.size = 0;
-  *match = MATCH_VALUE;
-  for (int i = 0; i < search->definition->key_count; i++) {
-    const KeyPart *part = &search->definition->key[i];
+  for (int i = 0; i < search->index->part_count; i++) {
+    const KeyPart *part = &search->index->parts[i];
     Value value;
-    RETURN_IF_FAILED(read_operand(builder, part, arguments[i], false, &value, match));
-    if (*match != MATCH_VALUE) return SQLITE_OK;
+    Match match;
+    RETURN_IF_FAILED(operand_read(reader, part, arguments[i], ROLE_EQUAL, &value, &match));
+    search->is_empty = match == MATCH_NOTHING;
+    if (match != MATCH_VALUE) return SQLITE_OK;
     RETURN_IF_FAILED(key_append_part(&search->low, part, &value));
   }
   cut_to_limit(&search->low);
+  search->is_single_key = search->is_lookup = true;
   return SQLITE_OK;
 }
 
-int search_start(KeySearch *search, VirtualTable *table, coppice_txn *txn, Plan plan,
-                 sqlite3_value **arguments, bool *found) {
-  Builder builder = {.search = search, .table = table, .txn = txn};
-  search->definition = &table->definition;
-  search->visited.size = 0;
-  if (plan.is_unique) {
-    Match match;
-    RETURN_IF_FAILED(try_single_key(&builder, arguments, &match));
-    search->is_lookup = true;
-    search->has_more = false;
-    *found = match == MATCH_VALUE;
-    if (match != MATCH_ANYTHING) return SQLITE_OK;
+/* The plan let an UPDATE look at one row only, and now several may match. SQLite answers
+ * SQLITE_SCHEMA by undoing the statement, preparing it anew and running it again. That is safe
+ * here: an UPDATE has given no row, and reads before it writes unless it is in a trigger, whose
+ * statement SQLite can undo. */
+static int ask_for_new_plan(VirtualTable *vtab) {
+  vtab->distrusts_one_row = true;
+  return REFUSE(vtab_error(vtab), SQLITE_SCHEMA,
+                "coppice: several keys of table %s may equal a number; prepare the statement again",
+                vtab->table.name);
+}
+
+static int read_arguments(KeySearch *search, OperandReader *reader, const Plan *plan,
+                          sqlite3_value **arguments) {
+  if (plan->is_single_key) {
+    RETURN_IF_FAILED(try_single_key(search, reader, arguments));
+    if (search->is_single_key || search->is_empty) return SQLITE_OK;
+    if (plan->is_one_row && plan->is_for_update) return ask_for_new_plan(reader->vtab);
   }
-  search->has_more = true;
-  search->is_reversed = plan.is_reversed;
-  /* A one-row UPDATE or DELETE looks at the first row only, so the likeliest comes first. */
-  search->visits_ahead = plan.is_unique;
-  search->from_bound = search->to_bound = BOUND_NONE;
-  RETURN_IF_FAILED(collect_choices(&builder, plan, arguments));
-  if (search->part_count == (int)plan.equal_count) {
-    arguments += plan.equal_count;
-    if (plan.lower) RETURN_IF_FAILED(read_bound(&builder, *arguments++, plan.lower, false));
-    if (plan.upper) RETURN_IF_FAILED(read_bound(&builder, *arguments, plan.upper, true));
+  search->is_reversed = plan->is_reversed;
+  search->range_count = 1;
+  search->ranges_taken = 0;
+  for (size_t i = 0; i < COUNT_OF(search->ranges); i++) {
+    search->ranges[i].from_bound = search->ranges[i].to_bound = BOUND_NONE;
   }
-  return search_advance(search, found);
+  RETURN_IF_FAILED(collect_choices(search, reader, plan, arguments));
+  if (search->part_count < plan->equal_count) return SQLITE_OK;
+  return read_bounds(search, reader, plan, arguments + plan->equal_count);
+}
+
+int search_prepare(KeySearch *search, VirtualTable *vtab, coppice_txn *txn, const Plan *plan,
+                   sqlite3_value **arguments) {
+  search->index = &vtab->table.definition.indexes[plan->index];
+  search->is_single_key = search->is_empty = search->breaks_order = false;
+  OperandReader reader = {.vtab = vtab, .txn = txn};
+  int code = read_arguments(search, &reader, plan, arguments);
+  operand_finish(&reader);
+  return code;
 }
 
 size_t search_footprint(const KeySearch *search) {
@@ -259,7 +278,11 @@ size_t search_footprint(const KeySearch *search) {
 }
 
 void search_free(KeySearch *search) {
-  Scratch *buffers[] = {&search->low, &search->high,    &search->visited, &search->from,
-                        &search->to,  &search->encoded, &search->choices, &search->parts};
-  for (size_t i = 0; i < sizeof buffers / sizeof *buffers; i++) scratch_free(buffers[i]);
+  Scratch *buffers[] = {&search->low, &search->high, &search->encoded, &search->choices,
+                        &search->parts};
+  for (size_t i = 0; i < COUNT_OF(buffers); i++) scratch_free(buffers[i]);
+  for (size_t i = 0; i < COUNT_OF(search->ranges); i++) {
+    scratch_free(&search->ranges[i].from);
+    scratch_free(&search->ranges[i].to);
+  }
 }

@@ -1,14 +1,20 @@
-/* Turns xFilter's arguments into the keys, or ranges of keys, that a cursor visits in turn. */
+/* Turns xFilter's arguments into the keys of an index, or ranges of them, that a scan visits in
+ * turn. Each is a *stretch*.
+ *
+ * 1. The stretches may hold more rows than the constraints ask for, and never fewer.
+ * 2. They do not overlap, and come in the plan's direction. */
 #ifndef COPPICE_EXT_VTAB_SEARCH_H
 #define COPPICE_EXT_VTAB_SEARCH_H
 
+#include "table/scratch.h"
 #include "vtab/plan.h"
-#include "vtab/table.h"
+#include "vtab/vtab.h"
 
-/* The values that one key part may take: a run of `choices`, in key order. */
-typedef struct Choices {
-  size_t first, count, taken;
-} Choices;
+/* Bounds on the part that follows the equalities, encoded and in key order. */
+typedef struct PartRange {
+  Bound from_bound, to_bound;
+  Scratch from, to;
+} PartRange;
 
 /* It starts zeroed, and keeps its buffers from one search to the next. */
 typedef struct KeySearch {
@@ -16,23 +22,31 @@ typedef struct KeySearch {
    * one is no bound. */
   bool is_lookup;
   Scratch low, high;
-  /* Not empty: a key that was visited ahead of the range, and is to be skipped in it. */
-  Scratch visited;
+  bool has_more;
+  /* A part that the plan's order takes as fixed may have several spellings of its number. */
+  bool breaks_order;
 
-  const Definition *definition;
-  bool has_more, is_reversed, visits_ahead;
-  int part_count;
-  unsigned from_bound, to_bound; /* in key order, so swapped for a descending part */
-  Scratch from, to;              /* their encoded values */
+  const Index *index;
+  bool is_reversed, is_single_key, is_empty;
+  int part_count; /* the leading parts that narrow the search */
   Scratch encoded, choices, parts;
+  PartRange ranges[2]; /* the second is for blobs */
+  int range_count, ranges_taken;
 } KeySearch;
 
-/* `arguments` are the plan's, after the points. `*found` is false if no key can match. */
-int search_start(KeySearch *search, VirtualTable *table, coppice_txn *txn, Plan plan,
-                 sqlite3_value **arguments, bool *found);
+/* `arguments` are the plan's, after the points, and `txn` is the present. SQLITE_SCHEMA if the
+ * statement has to be prepared anew. */
+int search_prepare(KeySearch *search, VirtualTable *vtab, coppice_txn *txn, const Plan *plan,
+                   sqlite3_value **arguments);
 
-/* Moves to the next stretch. */
-int search_advance(KeySearch *search, bool *found);
+/* Moves to the first stretch, any number of times. `*found` is false if no key can match. */
+int search_rewind(KeySearch *search, bool *found);
+
+/* Moves to the next stretch, if `has_more`. */
+int search_advance(KeySearch *search);
+
+/* For a search that `breaks_order`: false if the row is sure to fail its equalities. */
+bool search_may_match(const KeySearch *search, const Value *values);
 
 size_t search_footprint(const KeySearch *search);
 void search_free(KeySearch *search);

@@ -1,0 +1,30 @@
+/* An empty in-memory database, in which SQLite parses and evaluates parts of a definition. There an
+ * untrusted schema can do no harm, and the application's authorizer, trace and counters see
+ * nothing.
+ *
+ * 1. A thread never opens a sandbox while it is opening another. SQLite runs the application's
+ *    automatic extensions for each new connection, a sandbox too. One that makes a Coppice table
+ *    would need a sandbox, which would run it again, without end. So such a table borrows its own
+ *    connection, which is the sandbox being opened. */
+#ifndef COPPICE_EXT_TABLE_SANDBOX_H
+#define COPPICE_EXT_TABLE_SANDBOX_H
+
+#include <stdbool.h>
+
+#include "host/status.h"
+
+typedef struct Sandbox {
+  sqlite3 *db;
+  const char *schema; /* where its user may make tables, whose names start with `table` */
+  char table[32];
+  bool is_borrowed;
+} Sandbox;
+
+/* `asker` is the connection that needs it, and `vfs` a VFS's name; both may be NULL. Close it
+ * whatever the result. */
+int sandbox_open(Sandbox *sandbox, sqlite3 *asker, const char *vfs, char **error);
+
+/* Accepts a zeroed or closed sandbox. */
+void sandbox_close(Sandbox *sandbox);
+
+#endif

@@ -1,0 +1,167 @@
+/* Each reader here knows a few simple shapes of statement, and gives up on any other. */
+#include "table/statement.h"
+
+#include "table/words.h"
+
+sqlite3_stmt *statement_next_busy(sqlite3 *db, sqlite3_stmt *after) {
+  sqlite3_stmt *statement = sqlite3_next_stmt(db, after);
+  while (statement && !sqlite3_stmt_busy(statement)) statement = sqlite3_next_stmt(db, statement);
+  return statement;
+}
+
+/* A statement that has a row ready is waiting for the application. */
+static sqlite3_stmt *next_running(sqlite3 *db, sqlite3_stmt *after) {
+  sqlite3_stmt *statement = statement_next_busy(db, after);
+  while (statement && sqlite3_data_count(statement) > 0) {
+    statement = statement_next_busy(db, statement);
+  }
+  return statement;
+}
+
+static const char *text_of(sqlite3_stmt *statement) {
+  const char *sql = sqlite3_sql(statement);
+  return sql ? sql : "";
+}
+
+static Word peek(const char *at) {
+  Word word;
+  word_next(&at, &word);
+  return word;
+}
+
+/* Takes the next word if it is among `choices`. */
+static bool accept(const char **at, const char *choices) {
+  Word word = peek(*at);
+  return word_is_among(&word, choices) && word_next(at, &word);
+}
+
+/* Goes past the first word outside brackets that is among `choices`, and gives it. */
+static bool skip_to(const char **at, const char *choices, Word *word) {
+  for (int depth = 0; word_next(at, word);) {
+    if (depth == 0 && word_is_among(word, choices)) return true;
+    depth += word_is_bare(word, "(") - word_is_bare(word, ")");
+  }
+  return false;
+}
+
+/* Takes `[schema.]name`. `schema->size` is 0 if there is none. */
+static bool take_table(const char **at, const char *table, Word *schema) {
+  Word name;
+  word_next(at, &name);
+  *schema = (Word){0};
+  if (accept(at, ".")) {
+    *schema = name;
+    word_next(at, &name);
+  }
+  return word_spells(&name, table);
+}
+
+static void skip_conflict_clause(const char **at) {
+  Word word;
+  if (accept(at, "OR")) word_next(at, &word);
+}
+
+bool statement_writes_to(sqlite3_stmt *statement, const char *table) {
+  const char *at = text_of(statement);
+  Word word;
+  if (!skip_to(&at, "INTO UPDATE", &word)) return false;
+  skip_conflict_clause(&at);
+  return take_table(&at, table, &word);
+}
+
+/* ---- Assignments ---- */
+
+static bool assigns_to(const char *at, const char *column) {
+  Word word;
+  if (!skip_to(&at, "SET", &word)) return false;
+  do {
+    while (word_next(&at, &word) && !word_is_bare(&word, "=")) {
+      if (word_spells(&word, column)) return true;
+    }
+  } while (skip_to(&at, ", FROM WHERE ORDER", &word) && word_is_bare(&word, ","));
+  return false;
+}
+
+bool statement_assigns_to(sqlite3 *db, const Definition *definition, const Index *index) {
+  sqlite3_stmt *caller = next_running(db, NULL);
+  for (int i = 0; caller && i < index->part_count; i++) {
+    if (assigns_to(text_of(caller), definition->columns[index->parts[i].column].name)) return true;
+  }
+  return false;
+}
+
+/* ---- Comparisons ---- */
+
+static bool starts_constant(const Word *word) {
+  if (word->quote) return word->quote == '\'';
+  return word_is_among(word, "? : @ - + NULL") || word->text[0] == '$' ||
+         (word->text[0] >= '0' && word->text[0] <= '9');
+}
+
+/* Whether the operand that starts here is sure to have no affinity. Only a column, a CAST and a
+ * subquery have one, also in brackets. */
+static bool lacks_affinity(const char *at) {
+  Word word;
+  word_next(&at, &word);
+  if (word_is_bare(&word, "(")) {
+    do {
+      word = peek(at);
+      if (!starts_constant(&word)) return false;
+    } while (skip_to(&at, ", )", &word) && word_is_bare(&word, ","));
+    return true;
+  }
+  /* The rest of a sign such as `<=` is judged in its turn. */
+  if (starts_constant(&word) || word_is_among(&word, "= > < NOT")) return true;
+  Word next = peek(at);
+  return word_is_bare(&next, "(") || (word_is_bare(&word, "x") && next.quote == '\'');
+}
+
+static bool has_plain_comparisons(const char *at) {
+  Word word;
+  while (word_next(&at, &word)) {
+    if (word_is_among(&word, "= < > IS IN BETWEEN") && !lacks_affinity(at)) return false;
+    const char *upper = at;
+    if (word_is_bare(&word, "BETWEEN") &&
+        !(skip_to(&upper, "AND", &word) && lacks_affinity(upper))) {
+      return false;
+    }
+  }
+  return true;
+}
+
+static bool has_subquery_or_cast(const char *at) {
+  Word word;
+  while (word_next(&at, &word)) {
+    if (word_is_among(&word, "SELECT VALUES CAST")) return true;
+  }
+  return false;
+}
+
+/* A view can have the name of a table in another schema. */
+static bool is_no_view(sqlite3 *db, const Word *schema, const char *table) {
+  char *name = schema->size ? word_copy(schema) : NULL;
+  if (schema->size && !name) return false;
+  int code = sqlite3_table_column_metadata(db, name, table, NULL, NULL, NULL, NULL, NULL, NULL);
+  sqlite3_free(name);
+  return code == SQLITE_OK;
+}
+
+static bool compares_plainly(sqlite3 *db, const char *at, const char *table) {
+  Word word, schema;
+  bool is_update = accept(&at, "UPDATE");
+  if (is_update) {
+    skip_conflict_clause(&at);
+  } else if (!accept(&at, "SELECT DELETE")) {
+    return false;
+  }
+  if (has_subquery_or_cast(at) || (!is_update && !skip_to(&at, "FROM", &word))) return false;
+  if (!take_table(&at, table, &schema)) return false;
+  if (!skip_to(&at, is_update ? "WHERE FROM" : "WHERE JOIN ,", &word)) return false;
+  return word_is_bare(&word, "WHERE") && has_plain_comparisons(at) &&
+         is_no_view(db, &schema, table);
+}
+
+bool statement_compares_plainly(sqlite3 *db, const char *table) {
+  sqlite3_stmt *caller = next_running(db, NULL);
+  return caller && !next_running(db, caller) && compares_plainly(db, text_of(caller), table);
+}

@@ -1,0 +1,26 @@
+/* What can be told from the text of the statement that is calling a table. SQLite hands a virtual
+ * table values, and hides much that gives them their meaning.
+ *
+ * 1. Nothing here runs SQL.
+ * 2. The text shows neither views nor triggers. So an answer of true is certain, and false may only
+ *    mean that the statement is too involved to tell. */
+#ifndef COPPICE_EXT_TABLE_STATEMENT_H
+#define COPPICE_EXT_TABLE_STATEMENT_H
+
+#include "table/definition.h"
+
+/* The next statement after `after`, or the first after NULL, that has begun and not finished. The
+ * caller is among them. */
+sqlite3_stmt *statement_next_busy(sqlite3 *db, sqlite3_stmt *after);
+
+/* Whether the caller reads only this table, and compares its columns only with values that have no
+ * affinity, such as literals and parameters. SQLite then converts no key for a comparison. */
+bool statement_compares_plainly(sqlite3 *db, const char *table);
+
+/* Whether the caller assigns to a column of the index. */
+bool statement_assigns_to(sqlite3 *db, const Definition *definition, const Index *index);
+
+/* Whether the statement itself inserts into or updates this table, and not through a trigger. */
+bool statement_writes_to(sqlite3_stmt *statement, const char *table);
+
+#endif

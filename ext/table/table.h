@@ -1,0 +1,25 @@
+/* A Coppice table as one connection knows it. This folder holds what a table is and how its rows
+ * are written, and knows nothing of the callbacks through which SQLite asks for that.
+ *
+ * A row on its way down passes checks.h, which completes it or refuses it, and then rows.h, which
+ * is the only code that changes a table's rows in the store. */
+#ifndef COPPICE_EXT_TABLE_TABLE_H
+#define COPPICE_EXT_TABLE_TABLE_H
+
+#include "table/dialect.h"
+#include "table/moment.h"
+
+typedef struct Table {
+  sqlite3 *db;
+  char *name;
+  Definition definition;
+  Dialect dialect;
+  Moment *moment; /* the connection's */
+} Table;
+
+/* For value_read. */
+static inline TextCopies *table_copies(const Table *table, TextCopies *copies) {
+  return dialect_is_utf16(&table->dialect) ? copies : NULL;
+}
+
+#endif

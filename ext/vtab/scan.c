@@ -1,0 +1,206 @@
+/* Each mode has a way to start, and a way to settle on a wanted row after any move. */
+#include "vtab/scan.h"
+
+#include "table/key.h"
+#include "table/lookup.h"
+#include "table/record.h"
+#include "table/statement.h"
+#include "util/assert.h"
+
+/* A scan that stops sooner, as under EXISTS, is cheaper than a count. */
+enum { ROWS_BEFORE_COUNTING = 1000 };
+
+static int step(Scan *scan) {
+  return (scan->plan->is_reversed ? coppice_previous : coppice_next)(scan->reader, &scan->row);
+}
+
+static int take_result(Scan *scan, int status) {
+  return lookup_result(status, &scan->row, vtab_error(scan->vtab));
+}
+
+/* ---- By an index ---- */
+
+static int enter_stretch(Scan *scan) {
+  const KeySearch *search = &scan->search;
+  if (search->is_lookup) return coppice_get(scan->reader, scratch_bytes(&search->low), &scan->row);
+  bool is_reversed = scan->plan->is_reversed;
+  const Scratch *start = is_reversed ? &search->high : &search->low;
+  coppice_seek_mode mode = is_reversed ? COPPICE_BEFORE : COPPICE_AT_OR_AFTER;
+  if (start->size == 0) mode = is_reversed ? COPPICE_LAST : COPPICE_FIRST;
+  return coppice_seek(scan->reader, mode, scratch_bytes(start), &scan->row);
+}
+
+static inline bool is_in_range(const Scan *scan) {
+  const KeySearch *search = &scan->search;
+  if (scan->plan->is_reversed) return bytes_order(scan->row->key, scratch_bytes(&search->low)) >= 0;
+  return search->high.size == 0 || bytes_order(scan->row->key, scratch_bytes(&search->high)) < 0;
+}
+
+/* From the result of a move, goes on to the first row that the search wants. */
+static int settle_by_key(Scan *scan, int status) {
+  KeySearch *search = &scan->search;
+  for (;;) {
+    RETURN_IF_FAILED(take_result(scan, status));
+    if (scan->row && (search->is_lookup || is_in_range(scan))) return SQLITE_OK;
+    scan->row = NULL;
+    if (!search->has_more) return SQLITE_OK;
+    RETURN_IF_FAILED(search_advance(search));
+    status = enter_stretch(scan);
+  }
+}
+
+static inline int next_by_key(Scan *scan) {
+  int status = scan->search.is_lookup ? COPPICE_NOT_FOUND : step(scan);
+  return status == COPPICE_OK && is_in_range(scan) ? SQLITE_OK : settle_by_key(scan, status);
+}
+
+/* ---- Counting ---- */
+
+/* count(*) steps over every row, so past the first ones the scan only pretends to. */
+static int next_by_counting(Scan *scan) {
+  if (++scan->rows_passed < ROWS_BEFORE_COUNTING) return next_by_key(scan);
+  if (scan->rows_passed == ROWS_BEFORE_COUNTING) {
+    int status = coppice_count_rows(scan->txn, scan->vtab->id, &scan->row_count);
+    RETURN_IF_FAILED(status_from_core(status, vtab_error(scan->vtab)));
+  }
+  if (scan->rows_passed >= scan->row_count) scan->row = NULL;
+  return SQLITE_OK;
+}
+
+int scan_stop_counting(Scan *scan) {
+  ASSERT(scan->mode == SCAN_COUNTING);
+  scan->mode = SCAN_BY_KEY;
+  for (; scan->row && scan->rows_passed >= ROWS_BEFORE_COUNTING; scan->rows_passed--) {
+    RETURN_IF_FAILED(settle_by_key(scan, step(scan)));
+  }
+  return SQLITE_OK;
+}
+
+/* ---- Sorted ---- */
+
+/* A row may have been deleted since its key was gathered. */
+static int next_sorted(Scan *scan) {
+  coppice_bytes key;
+  scan->row = NULL;
+  while (!scan->row && sorter_next(&scan->sorter, &key)) {
+    RETURN_IF_FAILED(take_result(scan, coppice_get(scan->reader, key, &scan->row)));
+  }
+  return SQLITE_OK;
+}
+
+static int gather_keys(Scan *scan, Scratch *text, Value *values) {
+  const Index *index = scan->search.index;
+  while (scan->row) {
+    int code = key_decode(index, scan->row->key, text, values);
+    RETURN_IF_FAILED(record_explain(code, scan->vtab->table.name, vtab_error(scan->vtab)));
+    if (search_may_match(&scan->search, values)) {
+      RETURN_IF_FAILED(sorter_add(&scan->sorter, scan->plan, index, scan->row->key, values));
+    }
+    RETURN_IF_FAILED(next_by_key(scan));
+  }
+  return SQLITE_OK;
+}
+
+OUT_OF_LINE static int start_sorted(Scan *scan) {
+  size_t column_count = (size_t)scan->vtab->table.definition.column_count;
+  Value *values = sqlite3_malloc64(column_count * sizeof *values);
+  if (!values) return SQLITE_NOMEM;
+  Scratch text = {0};
+  int code = gather_keys(scan, &text, values);
+  scratch_free(&text);
+  sqlite3_free(values);
+  RETURN_IF_FAILED(code);
+  scan->mode = SCAN_SORTED;
+  sorter_sort(&scan->sorter);
+  return next_sorted(scan);
+}
+
+/* When an UPDATE moves keys onto each other, the result depends on which row moves first. A native
+ * table moves them in key order. */
+static bool moves_unordered_keys(const Scan *scan) {
+  const KeySearch *search = &scan->search;
+  if (search->index->is_ordered || search->is_lookup || !scan->plan->is_for_update) return false;
+  const Table *table = &scan->vtab->table;
+  return statement_assigns_to(table->db, &table->definition, search->index);
+}
+
+static int start_by_key(Scan *scan) {
+  scan->mode = scan->plan->only_counts ? SCAN_COUNTING : SCAN_BY_KEY;
+  scan->rows_passed = 0;
+  bool found;
+  RETURN_IF_FAILED(search_rewind(&scan->search, &found));
+  if (!found) return SQLITE_OK;
+  RETURN_IF_FAILED(settle_by_key(scan, enter_stretch(scan)));
+  return scan->search.breaks_order || moves_unordered_keys(scan) ? start_sorted(scan) : SQLITE_OK;
+}
+
+/* ---- By sequence number ---- */
+
+static int settle_by_seq(Scan *scan, int status) {
+  RETURN_IF_FAILED(take_result(scan, status));
+  const coppice_row *row = scan->row;
+  if (row && (scan->plan->is_reversed ? row->seq < scan->first_seq : row->seq > scan->last_seq)) {
+    scan->row = NULL;
+  }
+  return SQLITE_OK;
+}
+
+/* Rounded down. SQLite checks each row again, so the bound itself may always be included. */
+static uint64_t seq_bound(sqlite3_value *value) {
+  int type = sqlite3_value_numeric_type(value);
+  if (type == SQLITE_TEXT || type == SQLITE_BLOB) return INT64_MAX;
+  sqlite3_int64 number = sqlite3_value_int64(value);
+  return number < 0 ? 0 : (uint64_t)number;
+}
+
+static int start_by_seq(Scan *scan, uint64_t since) {
+  scan->mode = SCAN_BY_SEQ;
+  int status;
+  if (scan->plan->points[HIDDEN_SINCE]) {
+    status = coppice_seek_changes(scan->reader, since, &scan->row);
+  } else if (scan->plan->is_reversed) {
+    status = coppice_seek_seq(scan->reader, COPPICE_AT_OR_BEFORE, scan->last_seq, &scan->row);
+  } else {
+    status = coppice_seek_seq(scan->reader, COPPICE_AT_OR_AFTER, scan->first_seq, &scan->row);
+  }
+  return settle_by_seq(scan, status);
+}
+
+/* ---- Any mode ---- */
+
+int scan_prepare(Scan *scan, const Plan *plan, coppice_txn *txn, sqlite3_value **arguments) {
+  scan->plan = plan;
+  scan->row = NULL;
+  if (!plan->is_by_seq) return search_prepare(&scan->search, scan->vtab, txn, plan, arguments);
+  scan->first_seq = plan->lower || plan->equal_count ? seq_bound(arguments[0]) : 0;
+  scan->last_seq =
+      plan->upper || plan->equal_count ? seq_bound(arguments[plan->lower != 0]) : INT64_MAX;
+  return SQLITE_OK;
+}
+
+int scan_start(Scan *scan, coppice_txn *txn, uint64_t since) {
+  /* Only the primary key's entries are rows. */
+  ASSERT(!scan->row && scan->plan->index == PRIMARY_INDEX);
+  if (scan->sorter.bytes.data) sorter_free(&scan->sorter);
+  scan->txn = txn;
+  RETURN_IF_FAILED(lookup_bind(&scan->reader, txn, scan->vtab->id, vtab_error(scan->vtab)));
+  return scan->plan->is_by_seq ? start_by_seq(scan, since) : start_by_key(scan);
+}
+
+int scan_next(Scan *scan) {
+  if (scan->mode == SCAN_BY_KEY) return next_by_key(scan);
+  if (scan->mode == SCAN_COUNTING) return next_by_counting(scan);
+  return scan->mode == SCAN_BY_SEQ ? settle_by_seq(scan, step(scan)) : next_sorted(scan);
+}
+
+void scan_stop(Scan *scan) {
+  if (scan->reader) coppice_cursor_rebind(scan->reader, NULL, 0);
+  if (scan->sorter.bytes.data) sorter_free(&scan->sorter);
+  scan->row = NULL;
+}
+
+void scan_free(Scan *scan) {
+  if (scan->reader) coppice_cursor_close(scan->reader);
+  search_free(&scan->search);
+  sorter_free(&scan->sorter);
+}

@@ -1,0 +1,28 @@
+/* Sorts keys in memory, for the rare scan whose index does not give the order that it needs.
+ *
+ * 1. Keys come out by the parts that the plan's order names, and then by their bytes. */
+#ifndef COPPICE_EXT_VTAB_SORTER_H
+#define COPPICE_EXT_VTAB_SORTER_H
+
+#include "table/definition.h"
+#include "table/scratch.h"
+#include "vtab/plan.h"
+
+/* A zeroed one is empty. */
+typedef struct Sorter {
+  Scratch bytes, entries;
+  size_t taken;
+} Sorter;
+
+/* `values` are the decoded key. */
+int sorter_add(Sorter *sorter, const Plan *plan, const Index *index, coppice_bytes key,
+               const Value *values);
+void sorter_sort(Sorter *sorter);
+
+/* False after the last. */
+bool sorter_next(Sorter *sorter, coppice_bytes *key);
+
+/* Leaves it empty. */
+void sorter_free(Sorter *sorter);
+
+#endif

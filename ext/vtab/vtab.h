@@ -1,0 +1,40 @@
+/* A connected virtual table: what the callbacks in this folder share. They translate between SQLite
+ * and the layer in ext/table.
+ *
+ * 1. Connecting touches no file and runs no statement on the application's connection.
+ * 2. Each part below belongs to the file that is named beside it. */
+#ifndef COPPICE_EXT_VTAB_VTAB_H
+#define COPPICE_EXT_VTAB_VTAB_H
+
+#include "host/bridged_vtab.h"
+#include "host/tables.h"
+#include "table/table.h"
+#include "vtab/branches.h"
+
+typedef struct VirtualTable {
+  BridgedVtab bridged;
+  Table table;
+  coppice_table id;    /* 0 until its first use */
+  uint64_t generation; /* the bridge's, for which `id` holds */
+
+  WholeWhere whole_where;            /* planner.c; cursor.c clears it once planning is over */
+  bool distrusts_one_row;            /* search.c sets it, for planner.c */
+  uint64_t cleared_statements;       /* lost_point.c; planner.c clears it */
+  struct TableCursor *spare_cursors; /* cursor.c */
+  struct Updater *updater;           /* update.c; NULL until the first write */
+} VirtualTable;
+
+static inline char **vtab_error(VirtualTable *vtab) {
+  return &vtab->bridged.base.zErrMsg;
+}
+
+static inline int vtab_resolve(VirtualTable *vtab, coppice_txn *txn) {
+  uint64_t generation = bridge_generation(vtab->bridged.bridge);
+  if (vtab->id && vtab->generation == generation) return SQLITE_OK;
+  vtab->id = 0;
+  vtab->generation = generation;
+  return tables_find(vtab->bridged.bridge, txn, vtab->table.name, vtab->table.definition.arguments,
+                     &vtab->id, vtab_error(vtab));
+}
+
+#endif
