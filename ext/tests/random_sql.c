@@ -1,38 +1,10 @@
-/* Values come from a small pool of awkward ones, so that keys collide and predicates match. */
+/* The schemas, the statements that write, and simple queries. */
 #include "tests/random_sql.h"
 
 #include <stdio.h>
 #include <string.h>
 
-#define PICK(...)    \
-  ((const char *[]){ \
-      __VA_ARGS__})[scratch_random(sizeof((const char *[]){__VA_ARGS__}) / sizeof(char *))]
-
-static bool one_in(uint64_t odds) {
-  return scratch_random(odds) == 0;
-}
-
-const char *random_literal(void) {
-  switch (scratch_random(8)) {
-    case 0:
-    case 1:
-      return PICK("0", "1", "2", "3", "5", "-1", "-2", "1.0", "5.0", "2.5");
-    case 2:
-      return PICK("255", "256", "-256", "-257", "65536", "-0.5", "0.1", "-0.0", "1e18", "1e19",
-                  "-1e19", "9e999", "9223372036854775807", "-9223372036854775808",
-                  "9007199254740993", "-9223372036854775808.0");
-    case 3:
-    case 4:
-      return PICK("'a'", "'A'", "'a '", "'ab'", "'aB'", "'b'", "''", "' '", "'_'", "'é'", "'Ā'");
-    case 5:
-      return PICK("'5'", "'1'", "'-1'", "'5'", "'05'", "'5.0'", "' 2'", "'2.5'", "'1e1'", "'5x'");
-    case 6:
-      return PICK("x''", "x'00'", "x'0000'", "x'0001'", "x'01'", "x'61'", "x'ff'", "x'ffff'");
-    default:
-      return PICK("char(1)", "char(31)", "char(97, 1)", "char(97, 0)", "char(65, 0, 98)",
-                  "char(97, 0, 99)", "printf('%.700c', 'a')", "printf('%.700cb', 'a')");
-  }
-}
+#include "tests/random_terms.h"
 
 RandomSchema random_schema(void) {
   RandomSchema schema = {.key_count = 1 + (int)scratch_random(3)};
@@ -57,94 +29,6 @@ RandomSchema random_schema(void) {
   return schema;
 }
 
-typedef struct Writer {
-  const RandomSchema *schema;
-  sqlite3_str *sql;
-} Writer;
-
-#define PUT(...) sqlite3_str_appendf(writer.sql, __VA_ARGS__)
-
-static const char *operand(void) {
-  if (one_in(30)) return "NULL";
-  return one_in(4) ? PICK("?1", "?2", "?3") : random_literal();
-}
-
-static int any_column(Writer writer) {
-  int count = one_in(4) ? RANDOM_COLUMNS : writer.schema->key_count;
-  return writer.schema->key[scratch_random((uint64_t)count)];
-}
-
-static void put_equality(Writer writer, int column) {
-  if (!one_in(3)) {
-    PUT("c%d %s %s", column, PICK("=", "=", "IS"), operand());
-    return;
-  }
-  PUT("c%d IN (%s", column, operand());
-  for (uint64_t i = scratch_random(8); i > 0; i--) PUT(", %s", operand());
-  PUT(")");
-}
-
-static void put_comparison(Writer writer, int column) {
-  const char *sign = PICK("<", "<=", ">", ">=");
-  const char *value = operand();
-  switch (scratch_random(14)) {
-    case 0:
-      PUT("%s %s c%d", value, sign, column);
-      break;
-    case 1:
-      PUT("c%d BETWEEN %s AND %s", column, value, operand());
-      break;
-    case 2:
-      PUT("c%d < %s AND c%d >= %s", column, value, column, operand());
-      break;
-    case 3:
-      PUT("c%d %s %s COLLATE %s", column, PICK("=", "!=", "<", ">="), value,
-          PICK("BINARY", "NOCASE", "RTRIM"));
-      break;
-    case 4:
-      PUT("c%d NOT IN (%s, %s)", column, value, operand());
-      break;
-    case 5:
-      PUT("c%d %s", column, PICK("LIKE 'ab%'", "GLOB 'ab*'", "GLOB '5*'", "IS NULL", "NOT NULL"));
-      break;
-    case 6:
-      PUT("+c%d NOT NULL AND c%d IN (SELECT %s FROM n)", column, column, PICK("i", "x", "b"));
-      break;
-    case 7:
-      PUT("(c%d, c%d) %s (%s, %s)", column, any_column(writer), sign, value, operand());
-      break;
-    case 8:
-      PUT("(c%d, c%d) IN (SELECT %s, %s UNION ALL SELECT %s, %s)", writer.schema->key[0],
-          writer.schema->key[1], value, operand(), operand(), operand());
-      break;
-    default:
-      PUT("c%d %s %s", column, sign, value);
-  }
-}
-
-/* Often equalities on the key's first columns and a comparison on the next. */
-static void put_conjunction(Writer writer) {
-  int count = (int)scratch_random((uint64_t)writer.schema->key_count + 1);
-  for (int i = 0; i < count; i++) {
-    put_equality(writer, writer.schema->key[i]);
-    PUT(" AND ");
-  }
-  if (count > 0 && one_in(2)) {
-    PUT("1");
-  } else {
-    put_comparison(writer, one_in(4) ? any_column(writer) : writer.schema->key[count]);
-  }
-}
-
-static void put_where(Writer writer) {
-  PUT(" WHERE ");
-  put_conjunction(writer);
-  while (one_in(4)) {
-    PUT(" %s ", PICK("OR", "OR", "AND"));
-    put_conjunction(writer);
-  }
-}
-
 /* Ends with terms that leave no ties, unless the key alone does so. */
 static void put_order(Writer writer) {
   const RandomSchema *schema = writer.schema;
@@ -153,21 +37,23 @@ static void put_order(Writer writer) {
   int first = one_in(4) ? (int)scratch_random((uint64_t)schema->key_count) : 0;
   PUT(" ORDER BY ");
   for (int i = 0; i < schema->key_count; i++) {
-    PUT("%sc%d%s", i ? ", " : "", schema->key[(first + i) % schema->key_count],
+    PUT("%s" ORDER_TERM "%s", i ? ", " : "", schema->key[(first + i) % schema->key_count],
         one_in(3) ? PICK("", " DESC") : direction);
   }
   for (int i = 0; !is_key_only && i < schema->key_count; i++)
-    PUT(", c%d COLLATE BINARY", schema->key[i]);
+    PUT(", " ORDER_TERM " COLLATE BINARY", schema->key[i]);
 }
 
 /* Only counts, since any of several equal values may stand for its group. */
 static void put_grouping(Writer writer) {
   int column = any_column(writer);
   bool is_distinct = one_in(2);
-  PUT(is_distinct ? "SELECT count(*) FROM (SELECT DISTINCT c%d FROM t" : "SELECT count(c%d) FROM t",
+  PUT(is_distinct ? "SELECT count(*) FROM (SELECT DISTINCT " ORDER_TERM " FROM t"
+                  : "SELECT count(c%d) FROM t",
       column);
   put_where(writer);
-  PUT(is_distinct ? ")" : " GROUP BY c%d ORDER BY c%d%s", column, column, PICK("", " DESC"));
+  PUT(is_distinct ? ")" : " GROUP BY " ORDER_TERM " ORDER BY " ORDER_TERM "%s", column, column,
+      PICK("", " DESC"));
 }
 
 static void put_select(Writer writer) {
@@ -195,7 +81,7 @@ static void put_insert(Writer writer) {
   for (uint64_t rows = one_in(2) ? 1 : 1 + scratch_random(12); rows > 0; rows--) {
     for (int i = 0; i < RANDOM_COLUMNS; i++) {
       bool is_numbered = writer.schema->numbers_itself && i == writer.schema->key[0];
-      PUT("%s%s", i ? ", " : "(", is_numbered ? random_literal() : operand());
+      PUT("%s%s", i ? ", " : "(", is_numbered ? random_literal() : operand(writer));
     }
     PUT(rows > 1 ? "), " : ")");
   }
@@ -208,12 +94,12 @@ static void put_update(Writer writer) {
   int column = schema->key[position];
   if (position >= schema->key_count) {
     PUT("UPDATE %s t SET c%d = %s", conflict_clause(), column,
-        one_in(4) ? "+c0 IS NULL" : operand());
+        one_in(4) ? "+c0 IS NULL" : operand(writer));
     put_where(writer);
   } else if (schema->scans_in_key_order && one_in(6)) {
     PUT("UPDATE %s t SET c%d = c%d || 'k'", PICK("", "OR IGNORE", "OR FAIL"), column, column);
   } else {
-    PUT("UPDATE %s t SET c%d = %s WHERE (", conflict_clause(), column, operand());
+    PUT("UPDATE %s t SET c%d = %s WHERE (", conflict_clause(), column, operand(writer));
     for (int i = 0; i < RANDOM_COLUMNS; i++) PUT("quote(c%d) || ", i);
     PUT("'') = (SELECT quote(c0) || quote(c1) || quote(c2) || quote(c3) || quote(c4) FROM t");
     put_order(writer);
@@ -222,7 +108,7 @@ static void put_update(Writer writer) {
 }
 
 char *random_statement(const RandomSchema *schema) {
-  Writer writer = {schema, sqlite3_str_new(NULL)};
+  Writer writer = {.schema = schema, .sql = sqlite3_str_new(NULL)};
   uint64_t kind = scratch_random(100);
   if (kind < 30) {
     put_insert(writer);

@@ -2,6 +2,7 @@
  * order, types, error codes, messages and change counts. COPPICE_ROUNDS is the number of schemas.
  */
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -16,7 +17,7 @@ typedef struct Twins {
   sqlite3_value *parameters[RANDOM_PARAMETERS];
   RandomSchema schema;
   const char *encoding;
-  int64_t rows_compared;
+  int64_t rows_compared, queries_refused;
 } Twins;
 
 static void draw_parameters(Twins *twins) {
@@ -48,7 +49,22 @@ static void describe_value(sqlite3_value *value, sqlite3_str *answer) {
   }
 }
 
-static char *answer_of(Twins *twins, sqlite3 *db, const char *sql) {
+/* Takes one side of each `{a|b}`. */
+static char *words_for(const char *both, bool is_native) {
+  sqlite3_str *sql = sqlite3_str_new(NULL);
+  enum { SHARED, COPPICE, NATIVE } side = SHARED;
+  for (const char *at = both; *at; at++) {
+    if (*at == '{' || *at == '}' || (*at == '|' && side == COPPICE)) {
+      side = *at == '{' ? COPPICE : *at == '|' ? NATIVE : SHARED;
+    } else if (side != (is_native ? COPPICE : NATIVE)) {
+      sqlite3_str_appendchar(sql, 1, *at);
+    }
+  }
+  return sqlite3_str_finish(sql);
+}
+
+static char *answer_of(Twins *twins, sqlite3 *db, const char *both) {
+  char *sql = words_for(both, db == twins->native);
   sqlite3_str *answer = sqlite3_str_new(NULL);
   int code = SQLITE_OK;
   for (const char *rest = sql; code == SQLITE_OK && *rest;) {
@@ -73,13 +89,35 @@ static char *answer_of(Twins *twins, sqlite3 *db, const char *sql) {
   if (code == SQLITE_OK && strchr("IUD", *sql)) {
     sqlite3_str_appendf(answer, "; %d changes", sqlite3_changes(db));
   }
+  sqlite3_free(sql);
   return sqlite3_str_finish(answer);
 }
 
-static void compare(Twins *twins, const char *sql) {
+static int order_lines(const void *left, const void *right) {
+  return strcmp(*(char *const *)left, *(char *const *)right);
+}
+
+static void sort_lines(char *text) {
+  char *copy = sqlite3_mprintf("%s", text);
+  char **lines = (char **)test_malloc((strlen(text) + 1) * sizeof *lines);
+  size_t count = 0;
+  for (char *rest = copy; rest;) lines[count++] = strsep(&rest, "\n");
+  qsort((void *)lines, count, sizeof *lines, order_lines);
+  for (size_t i = 0; i < count; i++) text = stpcpy(i ? stpcpy(text, "\n") : text, lines[i]);
+  test_free((void *)lines);
+  sqlite3_free(copy);
+}
+
+static void compare_query(Twins *twins, const char *sql, bool is_ordered, bool may_be_refused) {
   char *expected = answer_of(twins, twins->native, sql);
   char *actual = answer_of(twins, twins->coppice, sql);
-  if (strcmp(expected, actual) != 0) {
+  if (!is_ordered) {
+    sort_lines(expected);
+    sort_lines(actual);
+  }
+  if (may_be_refused && strstr(actual, "coppice: SQLite does not hand this _as_of")) {
+    twins->queries_refused++;
+  } else if (strcmp(expected, actual) != 0) {
     sqlite3_str *bound = sqlite3_str_new(NULL);
     for (int i = 0; i < RANDOM_PARAMETERS; i++) describe_value(twins->parameters[i], bound);
     fprintf(stderr, "%s (%s%s)\n%s\nparameters:%s\nnative:\n%s\ncoppice:\n%s\n", twins->encoding,
@@ -89,6 +127,26 @@ static void compare(Twins *twins, const char *sql) {
   }
   sqlite3_free(expected);
   sqlite3_free(actual);
+}
+
+static void compare(Twins *twins, const char *sql) {
+  compare_query(twins, sql, true, false);
+}
+
+static void compare_random_query(Twins *twins) {
+  RandomQuery query = random_query(&twins->schema);
+  compare_query(twins, query.sql, query.is_ordered, query.may_be_refused);
+  sqlite3_free(query.sql);
+}
+
+/* The native twin of a snapshot is a copy of the table. */
+static void take_snapshot(Twins *twins, int number, bool is_first) {
+  if (!is_first) scratch_run(twins->coppice, "SELECT coppice_drop_snapshot('p%d')", number);
+  scratch_run(twins->coppice, "SELECT coppice_snapshot('p%d')", number);
+  scratch_run(twins->native,
+              "DROP TABLE IF EXISTS p%d; CREATE TABLE p%d(%s) WITHOUT ROWID;"
+              "INSERT INTO p%d SELECT * FROM t",
+              number, number, twins->schema.columns, number);
 }
 
 static void compare_all_rows(Twins *twins) {
@@ -113,8 +171,7 @@ static void reopen(Twins *twins) {
 static void create_twins(Twins *twins) {
   twins->schema = random_schema();
   twins->encoding = scratch_random(6) ? "UTF-8" : "UTF-16le";
-  twins->schema.scans_in_key_order =
-      strcmp(twins->variant->engine, "wbtree") != 0 && strcmp(twins->encoding, "UTF-8") == 0;
+  twins->schema.scans_in_key_order = strcmp(twins->encoding, "UTF-8") == 0;
   twins->native = scratch_open(":memory:");
   scratch_run(twins->native,
               "PRAGMA encoding = %Q; PRAGMA automatic_index = OFF; CREATE TABLE t(%s) WITHOUT "
@@ -126,6 +183,20 @@ static void create_twins(Twins *twins) {
               "engine=%s);" RANDOM_JOINED_TABLE,
               scratch_random(4) ? 4 : 1024, twins->schema.columns, twins->schema.meta,
               twins->variant->engine);
+  for (int number = 0; number < 2; number++) take_snapshot(twins, number, true);
+}
+
+static void take_a_step(Twins *twins) {
+  draw_parameters(twins);
+  char *sql = random_statement(&twins->schema);
+  compare(twins, sql);
+  if (*sql != 'S' && *sql != 'I') compare_all_rows(twins);
+  sqlite3_free(sql);
+  compare_random_query(twins);
+  if (scratch_random(60) == 0) reopen(twins);
+  if (scratch_random(20) == 0 && sqlite3_get_autocommit(twins->native)) {
+    take_snapshot(twins, (int)scratch_random(2), false);
+  }
 }
 
 static void answers_as_a_native_table(void **state) {
@@ -137,14 +208,7 @@ static void answers_as_a_native_table(void **state) {
   while (skipped-- > 0) scratch_random(2);
   for (uint64_t round = test_setting("COPPICE_ROUNDS", 4); round > 0; round--) {
     create_twins(&twins);
-    for (int i = 0; i < STATEMENTS_PER_SCHEMA; i++) {
-      draw_parameters(&twins);
-      char *sql = random_statement(&twins.schema);
-      compare(&twins, sql);
-      if (*sql != 'S' && *sql != 'I') compare_all_rows(&twins);
-      sqlite3_free(sql);
-      if (scratch_random(60) == 0) reopen(&twins);
-    }
+    for (int i = 0; i < STATEMENTS_PER_SCHEMA; i++) take_a_step(&twins);
     reopen(&twins);
     compare_all_rows(&twins);
     assert_rows(twins.coppice, "SELECT coppice_check()", "ok");
@@ -155,6 +219,7 @@ static void answers_as_a_native_table(void **state) {
   }
   for (int i = 0; i < RANDOM_PARAMETERS; i++) sqlite3_value_free(twins.parameters[i]);
   assert_true(twins.rows_compared > 100);
+  assert_true(twins.queries_refused < twins.rows_compared / 10);
 }
 
 int main(void) {
