@@ -8,7 +8,9 @@
  * There a branch is known by coming straight after the whole WHERE, with the same constraints
  * behind its own. Another query may look like that too, so the price grows with each added
  * constraint: its own branches still cost more than it does, and only its place in a join can
- * suffer. */
+ * suffer.
+ *
+ * 1. Only estimates change. A branch that loses its point even so is left to lost_point.h. */
 #ifndef COPPICE_EXT_VTAB_BRANCHES_H
 #define COPPICE_EXT_VTAB_BRANCHES_H
 
