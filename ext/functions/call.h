@@ -18,6 +18,9 @@ typedef struct Call {
 /* The text of an argument that must be there, and hold no NUL. `what` names it in a message. */
 int call_text(sqlite3_value *value, const char *what, const char **text, char **error);
 
+/* The schema that an argument names. A NULL of either kind is "main". */
+int call_schema_name(sqlite3 *db, sqlite3_value *value, const char **schema, char **error);
+
 /* Fails if the schema names a Coppice table that its store lacks. Call it during a HostRead. */
 int require_tables(sqlite3 *db, const char *schema, char **error);
 

@@ -2,7 +2,7 @@
 #include "functions/call.h"
 #include "functions/functions.h"
 #include "functions/interrupt.h"
-#include "host/query.h"
+#include "os/paths.h"
 #include "settings.h"
 #include "vfs/vfs.h"
 
@@ -72,23 +72,27 @@ static int check_file(Checker *checker, const char *path, char **error) {
   return rc;
 }
 
-typedef struct Schema {
-  sqlite3 *db;
-  const char *name;
-} Schema;
-
-static int read_one_row(void *context, const HostTable *table, char **error) {
-  const Schema *schema = context;
-  return query_run(schema->db, NULL, error, "SELECT 1 FROM \"%w\".\"%w\" LIMIT 1", schema->name,
-                   table->name);
-}
-
-int require_tables(sqlite3 *db, const char *schema, char **error) {
-  return host_list_tables(db, schema, read_one_row, &(Schema){db, schema}, error);
-}
-
 static bool is_damage(int rc) {
   return (rc & 0xff) == SQLITE_CORRUPT;
+}
+
+/* SQLITE_CANTOPEN stands for a store that is missing or does not match, which is a finding. It also
+ * stands for one that this process could not open, of which nothing is known. */
+static bool is_store_out_of_reach(sqlite3 *db, const char *schema) {
+  const char *path = sqlite3_db_filename(db, schema);
+  if (!path || !*path) return false;
+  char *store_path =
+      sqlite3_mprintf("%s%s", path, vfs_file_of(db, schema) ? "" : HOST_STORE_SUFFIX);
+  OsPathFacts facts;
+  coppice_db *store = NULL;
+  int status = store_path ? os_path_facts(store_path, &facts) : COPPICE_NO_MEMORY;
+  if (status == COPPICE_OK && facts.exists) {
+    status =
+        coppice_open(store_path, &(coppice_open_options){.flags = COPPICE_OPEN_READ_ONLY}, &store);
+  }
+  (void)coppice_close(store);
+  sqlite3_free(store_path);
+  return status != COPPICE_OK && status != COPPICE_CORRUPT && status != COPPICE_NOT_A_STORE;
 }
 
 static int check_schema(Checker *checker, sqlite3 *db, const char *schema, char **error) {
@@ -102,7 +106,8 @@ static int check_schema(Checker *checker, sqlite3 *db, const char *schema, char 
     rc = check_file(checker, sqlite3_db_filename(db, schema), error);
     if (rc == SQLITE_OK && checker->problem_count == 0) rc = SQLITE_CORRUPT;
   }
-  if (!is_damage(rc) && (rc & 0xff) != SQLITE_CANTOPEN) return rc;
+  bool is_mismatch = (rc & 0xff) == SQLITE_CANTOPEN && !is_store_out_of_reach(db, schema);
+  if (!is_damage(rc) && !is_mismatch) return rc;
   note_problem(checker, *error ? *error : sqlite3_errstr(rc));
   sqlite3_free(*error);
   *error = NULL;
@@ -113,7 +118,7 @@ int functions_check(sqlite3 *db, const char *schema, char **problems, char **err
   Checker checker = {0};
   *problems = NULL;
   RETURN_IF_FAILED(interrupt_watch_begin(&checker.watch, db, error));
-  checker.text = sqlite3_str_new(db);
+  checker.text = sqlite3_str_new(NULL);
   int rc = check_schema(&checker, db, schema, error);
   interrupt_watch_end(&checker.watch);
   if (checker.problem_count > MAX_PROBLEMS_SHOWN) {

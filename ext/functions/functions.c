@@ -1,8 +1,6 @@
 /* Registers the functions, and turns SQLite's calls into Calls. */
 #include "functions/functions.h"
 
-#include <string.h>
-
 #include "functions/call.h"
 #include "functions/system_table.h"
 
@@ -30,22 +28,6 @@ static const Function FUNCTIONS[] = {
     {"coppice_config", call_config, 1, 2, 2},
 };
 
-int call_text(sqlite3_value *value, const char *what, const char **text, char **error) {
-  if (!value) return REFUSE(error, SQLITE_ERROR, "coppice: the %s cannot be NULL", what);
-  *text = (const char *)sqlite3_value_text(value);
-  if (!*text) return SQLITE_NOMEM;
-  if (strlen(*text) == (size_t)sqlite3_value_bytes(value)) return SQLITE_OK;
-  return REFUSE(error, SQLITE_ERROR, "coppice: the %s cannot hold a NUL character", what);
-}
-
-int system_schema_name(sqlite3 *db, sqlite3_value *value, const char **schema, char **error) {
-  *schema = "main";
-  if (!value || sqlite3_value_type(value) == SQLITE_NULL) return SQLITE_OK;
-  RETURN_IF_FAILED(call_text(value, "schema's name", schema, error));
-  if (sqlite3_txn_state(db, *schema) >= 0) return SQLITE_OK;
-  return REFUSE(error, SQLITE_ERROR, "coppice: no such schema: %s", *schema);
-}
-
 static void dispatch(sqlite3_context *context, int count, sqlite3_value **values) {
   const Function *function = sqlite3_user_data(context);
   Call call = {.context = context, .db = sqlite3_context_db_handle(context)};
@@ -54,7 +36,7 @@ static void dispatch(sqlite3_context *context, int count, sqlite3_value **values
   }
   char *error = NULL;
   sqlite3_value *schema = count > function->schema_index ? values[count - 1] : NULL;
-  int rc = system_schema_name(call.db, schema, &call.schema, &error);
+  int rc = call_schema_name(call.db, schema, &call.schema, &error);
   if (rc == SQLITE_OK) rc = function->run(&call, &error);
   if (rc != SQLITE_OK) {
     sqlite3_result_error(context, error ? error : sqlite3_errstr(rc), -1);

@@ -1,6 +1,7 @@
 /* The functions that name points in history, keep them and go back to them. */
 #include "functions/call.h"
 #include "functions/interrupt.h"
+#include "functions/work_connection.h"
 #include "settings.h"
 #include "table/rows.h"
 
@@ -12,25 +13,46 @@ int call_seq(Call *call, char **error) {
   return SQLITE_OK;
 }
 
-/* 'auto' lets a number be a Julian day or a Unix time, by its size. */
-static int parse_time(sqlite3 *db, sqlite3_value *time, int64_t *time_ms, char **error) {
-  static const char sql[] = "SELECT round((julianday(?, 'auto') - 2440587.5) * 86400000)";
+/* 'auto' lets a number be a Julian day or a Unix time, by its size. The other two columns show
+ * whether julianday is SQLite's own: SQLITE_MISMATCH if it is not. */
+static int ask_julianday(sqlite3 *db, sqlite3_value *time, int64_t *time_ms, char **error) {
+  static const char sql[] =
+      "SELECT julianday(?, 'auto'), julianday(864000000, 'auto') = 2450587.5, "
+      "julianday('1970-01-02 12:00', 'auto') = 2440589";
+  static const int64_t epoch_ms = 210866760000000; /* the start of 1970, from Julian day 0 */
   sqlite3_stmt *statement;
   RETURN_IF_FAILED(status_from_host(db, sqlite3_prepare_v2(db, sql, -1, &statement, NULL), error));
   int rc = time ? sqlite3_bind_value(statement, 1, time) : SQLITE_OK;
   if (rc == SQLITE_OK) rc = status_from_host(db, sqlite3_step(statement), error);
-  if (rc == SQLITE_OK && sqlite3_column_type(statement, 0) == SQLITE_NULL) {
+  double days = sqlite3_column_double(statement, 0);
+  if (rc == SQLITE_OK && !(sqlite3_column_int(statement, 1) && sqlite3_column_int(statement, 2))) {
+    rc = REFUSE(error, SQLITE_MISMATCH, "coppice: reading a time needs SQLite's own julianday()");
+  }
+  if (rc == SQLITE_OK && (sqlite3_column_type(statement, 0) == SQLITE_NULL || !(days < 1e7))) {
     rc = REFUSE(error, SQLITE_ERROR,
                 "coppice: %.100Q is not a time; write it as '2031-05-17 09:30:00', in UTC",
                 time ? sqlite3_value_text(time) : NULL);
   }
-  *time_ms = sqlite3_column_int64(statement, 0);
+  if (rc == SQLITE_OK) *time_ms = (days > 0 ? (int64_t)(days * 86400000 + 0.5) : 0) - epoch_ms;
   sqlite3_finalize(statement);
   return rc;
 }
 
+/* The application may have replaced julianday or forbidden it, but only on its own connection. */
+static int parse_time(sqlite3 *db, sqlite3_value *time, int64_t *time_ms, char **error) {
+  int rc = ask_julianday(db, time, time_ms, error);
+  if (rc != SQLITE_MISMATCH && rc != SQLITE_AUTH && rc != SQLITE_ERROR) return rc;
+  sqlite3_free(*error);
+  *error = NULL;
+  sqlite3 *work;
+  rc = work_open_empty("", &work, error);
+  if (rc == SQLITE_OK) rc = ask_julianday(work, time, time_ms, error);
+  work_abandon(&work);
+  return rc;
+}
+
 int call_seq_at(Call *call, char **error) {
-  int64_t time_ms;
+  int64_t time_ms = 0;
   RETURN_IF_FAILED(parse_time(call->db, call->arguments[0], &time_ms, error));
   HostRead read;
   RETURN_IF_FAILED(host_read_begin(call->db, call->schema, &read, error));

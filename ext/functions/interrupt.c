@@ -2,16 +2,15 @@
  * statement ends, and fails every statement that starts meanwhile, so an empty one can ask. */
 #include "functions/interrupt.h"
 
-#include <time.h>
+#include "os/paths.h"
 
 /* Each probe shows in the application's trace, so they are kept few. */
 enum { PROBE_INTERVAL_MS = 10 };
 
 int interrupt_watch_poll(void *context) {
   InterruptWatch *watch = context;
-  struct timespec now = {0};
-  (void)clock_gettime(CLOCK_MONOTONIC, &now);
-  int64_t now_ms = (int64_t)now.tv_sec * 1000 + now.tv_nsec / 1000000;
+  if (!watch->probe) return 0;
+  uint64_t now_ms = os_elapsed_ms();
   if (watch->is_interrupted || now_ms < watch->next_probe_ms) return watch->is_interrupted;
   watch->next_probe_ms = now_ms + PROBE_INTERVAL_MS;
   (void)sqlite3_step(watch->probe);
@@ -21,7 +20,8 @@ int interrupt_watch_poll(void *context) {
 
 int interrupt_watch_begin(InterruptWatch *watch, sqlite3 *db, char **error) {
   *watch = (InterruptWatch){.progress = {interrupt_watch_poll, watch}};
-  return status_from_host(db, sqlite3_prepare_v2(db, "SELECT 0", -1, &watch->probe, NULL), error);
+  int rc = sqlite3_prepare_v2(db, "SELECT 0", -1, &watch->probe, NULL);
+  return rc == SQLITE_AUTH ? SQLITE_OK : status_from_host(db, rc, error);
 }
 
 void interrupt_watch_end(InterruptWatch *watch) {

@@ -1,4 +1,5 @@
-/* Lets sqlite3_interrupt and the progress handler stop the core's long calls. */
+/* Lets sqlite3_interrupt and the progress handler stop the core's long calls. Once a poll has
+ * said to stop, every later one does. */
 #ifndef COPPICE_EXT_FUNCTIONS_INTERRUPT_H
 #define COPPICE_EXT_FUNCTIONS_INTERRUPT_H
 
@@ -8,8 +9,8 @@
 
 typedef struct InterruptWatch {
   coppice_progress progress; /* for the core */
-  sqlite3_stmt *probe;
-  int64_t next_probe_ms;
+  sqlite3_stmt *probe;       /* NULL if an authorizer forbids it; the work then runs to its end */
+  uint64_t next_probe_ms;
   bool is_interrupted;
 } InterruptWatch;
 

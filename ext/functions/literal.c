@@ -4,13 +4,12 @@
 #include <math.h>
 #include <string.h>
 
+#include "functions/traits.h"
+
 int literal_writer_open(LiteralWriter *writer, sqlite3 *db, char **error) {
-  static const char sql[] = "SELECT CAST(? AS REAL), length(CAST('a' AS BLOB))";
-  int rc = sqlite3_prepare_v2(db, sql, -1, &writer->parser, NULL);
-  RETURN_IF_FAILED(status_from_host(db, rc, error));
-  RETURN_IF_FAILED(status_from_host(db, sqlite3_step(writer->parser), error));
-  writer->is_utf8 = sqlite3_column_int(writer->parser, 1) == 1;
-  return sqlite3_reset(writer->parser);
+  RETURN_IF_FAILED(traits_encoding(db, &writer->encoding, error));
+  int rc = sqlite3_prepare_v2(db, "SELECT CAST(? AS REAL)", -1, &writer->parser, NULL);
+  return status_from_host(db, rc, error);
 }
 
 void literal_writer_close(LiteralWriter *writer) {
@@ -137,12 +136,47 @@ static void append_text(sqlite3_str *out, const uint8_t *text, size_t size) {
   }
 }
 
+/* Whether the text would come back from UTF-8 as it is. SQLite replaces lone surrogates, U+FFFE
+ * and U+FFFF on the way, and may take U+FEFF for a byte-order mark. */
+static bool survives_utf8(const uint16_t *units, size_t count) {
+  for (size_t i = 0; i < count; i++) {
+    bool is_pair =
+        (units[i] & 0xfc00) == 0xd800 && i + 1 < count && (units[i + 1] & 0xfc00) == 0xdc00;
+    if (is_pair) {
+      i++;
+    } else if ((units[i] & 0xf800) == 0xd800 || units[i] >= 0xfffe || units[i] == 0xfeff) {
+      return false;
+    }
+  }
+  return true;
+}
+
+static void append_utf16_bytes(sqlite3_str *out, const uint16_t *units, size_t count,
+                               int encoding) {
+  sqlite3_str_appendall(out, "CAST(x'");
+  for (size_t i = 0; i < count; i++) {
+    unsigned unit = units[i];
+    sqlite3_str_appendf(out, "%04x",
+                        encoding == SQLITE_UTF16BE ? unit : (unit & 0xff) << 8 | unit >> 8);
+  }
+  sqlite3_str_appendall(out, "' AS TEXT)");
+}
+
 static int append_text_column(LiteralWriter *writer, sqlite3_str *out, sqlite3_stmt *row,
                               int column) {
+  if (writer->encoding != SQLITE_UTF8) {
+    const uint16_t *units = sqlite3_column_text16(row, column);
+    size_t count = (size_t)sqlite3_column_bytes16(row, column) / 2;
+    if (!units) return SQLITE_NOMEM;
+    if (!survives_utf8(units, count)) {
+      append_utf16_bytes(out, units, count, writer->encoding);
+      return SQLITE_OK;
+    }
+  }
   const uint8_t *text = sqlite3_column_text(row, column);
   size_t size = (size_t)sqlite3_column_bytes(row, column);
   if (!text) return SQLITE_NOMEM;
-  if (!writer->is_utf8 || is_valid_utf8(text, size)) {
+  if (is_valid_utf8(text, size)) {
     append_text(out, text, size);
     return SQLITE_OK;
   }

@@ -8,7 +8,7 @@
 
 typedef struct LiteralWriter {
   sqlite3_stmt *parser; /* shows what SQLite makes of a decimal number */
-  bool is_utf8;         /* the connection's encoding */
+  int encoding;         /* the connection's */
 } LiteralWriter;
 
 /* Close it whatever the result. A zeroed one may be closed too. */

@@ -1,62 +1,102 @@
+/* Names, fills, publishes and removes the files of a new database. */
 #include "functions/new_database.h"
 
-#include <errno.h>
-#include <fcntl.h>
 #include <string.h>
-#include <sys/stat.h>
-#include <unistd.h>
 
 #include "functions/call.h"
+#include "functions/work_connection.h"
+#include "os/paths.h"
+#include "util/assert.h"
 
 enum { PAGES_PER_STEP = 256 };
+
+/* Leaves room for every suffix within the 255 bytes that a file's name may have. */
+enum { KEPT_NAME_BYTES = 160 };
+
+static char *name_unfinished(const char *path) {
+  const char *slash = strrchr(path, '/');
+  const char *name = slash ? slash + 1 : path;
+  size_t kept = strlen(name) < KEPT_NAME_BYTES ? strlen(name) : KEPT_NAME_BYTES;
+  while ((name[kept] & 0xc0) == 0x80 && kept > 0) kept--; /* not inside a character */
+  unsigned random = 0;
+  sqlite3_randomness(sizeof random, &random);
+  return sqlite3_mprintf("%.*s.unfinished-%08x", (int)((size_t)(name - path) + kept), path, random);
+}
 
 int new_database_begin(NewDatabase *made, sqlite3 *db, sqlite3_value *argument, const char *what,
                        char **error) {
   const char *path;
+  *made = (NewDatabase){0};
   RETURN_IF_FAILED(call_text(argument, what, &path, error));
   if (!path[0] || strncmp(path, "file:", 5) == 0) {
     return REFUSE(error, SQLITE_ERROR, "coppice: the %s must be a file's path, not %Q", what, path);
   }
   RETURN_IF_FAILED(interrupt_watch_begin(&made->watch, db, error));
-  made->made_host = made->made_store = false;
   made->path = sqlite3_mprintf("%s%s", path[0] == ':' ? "./" : "", path);
-  made->store_path = sqlite3_mprintf("%s%s" HOST_STORE_SUFFIX, path[0] == ':' ? "./" : "", path);
-  if (made->path && made->store_path) return SQLITE_OK;
-  return new_database_end(made, SQLITE_NOMEM);
+  if (made->path) {
+    made->store_path = sqlite3_mprintf("%s" HOST_STORE_SUFFIX, made->path);
+    made->unfinished_host = name_unfinished(made->path);
+  }
+  /* Under the usual suffix, a connection to the unfinished host would take the store for its own.
+   */
+  if (made->unfinished_host) {
+    made->unfinished_store = sqlite3_mprintf("%s-store", made->unfinished_host);
+  }
+  if (made->store_path && made->unfinished_store) return SQLITE_OK;
+  new_database_end(made);
+  return SQLITE_NOMEM;
 }
 
-int new_database_end(NewDatabase *made, int rc) {
-  if (rc != SQLITE_OK && made->made_store) (void)unlink(made->store_path);
-  if (rc != SQLITE_OK && made->made_host) (void)unlink(made->path);
-  sqlite3_free(made->store_path);
-  sqlite3_free(made->path);
-  interrupt_watch_end(&made->watch);
+static int remove_beside(const char *path, const char *suffix, char **error) {
+  char *name = sqlite3_mprintf("%s%s", path, suffix);
+  int rc = name ? status_from_core(os_path_remove(name), error) : SQLITE_NOMEM;
+  sqlite3_free(name);
   return rc;
 }
 
-int new_database_refuse_existing(const char *path, char **error) {
+void new_database_end(NewDatabase *made) {
+  static const char *const suffixes[] = {"-journal", "-wal", "-shm", HOST_STORE_SUFFIX};
+  if (made->is_started) {
+    /* The outcome is settled, and what cannot be removed has a name that says what it is. */
+    char *error = NULL;
+    (void)os_path_remove(made->unfinished_host);
+    (void)os_path_remove(made->unfinished_store);
+    for (size_t i = 0; i < sizeof suffixes / sizeof *suffixes; i++) {
+      (void)remove_beside(made->unfinished_host, suffixes[i], &error);
+    }
+    sqlite3_free(error);
+  }
+  sqlite3_free(made->unfinished_store);
+  sqlite3_free(made->unfinished_host);
+  sqlite3_free(made->store_path);
+  sqlite3_free(made->path);
+  interrupt_watch_end(&made->watch);
+}
+
+int new_database_status(int status, const char *path, char **error) {
+  if (status != COPPICE_EXISTS) return status_from_core(status, error);
   return REFUSE(error, SQLITE_ERROR, "coppice: %s already exists; give a new path", path);
 }
 
-int new_database_claim(NewDatabase *made, const char *source, char **error) {
-  struct stat status;
-  if (lstat(made->path, &status) == 0) return new_database_refuse_existing(made->path, error);
-  if (lstat(made->store_path, &status) == 0)
-    return new_database_refuse_existing(made->store_path, error);
-  mode_t mode = source && stat(source, &status) == 0 ? (status.st_mode & 0666) | 0600 : 0644;
-  int descriptor = open(made->path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, mode);
-  if (descriptor < 0) {
-    return REFUSE(error, SQLITE_CANTOPEN, "coppice: cannot create %s: %s", made->path,
-                  strerror(errno));
-  }
-  made->made_host = true;
-  (void)close(descriptor);
-  return SQLITE_OK;
+static int require_free(const char *path, char **error) {
+  return new_database_status(os_path_is_taken(path) ? COPPICE_EXISTS : COPPICE_OK, path, error);
 }
 
-int new_database_open_plain(const char *path, sqlite3 **db, char **error) {
-  int rc = sqlite3_open_v2(path, db, SQLITE_OPEN_READWRITE | SQLITE_OPEN_PRIVATECACHE, "unix");
-  return *db ? status_from_host(*db, rc, error) : SQLITE_NOMEM;
+int new_database_start(NewDatabase *made, const char *model, char **error) {
+  ASSERT(!made->is_started);
+  RETURN_IF_FAILED(require_free(made->path, error));
+  RETURN_IF_FAILED(require_free(made->store_path, error));
+  int status = os_path_create(made->unfinished_host, model && *model ? model : NULL);
+  made->is_started = status != COPPICE_EXISTS;
+  if (status == COPPICE_OK) return SQLITE_OK;
+  int rc = status == COPPICE_READ_ONLY ? SQLITE_CANTOPEN : status_to_sqlite(status);
+  return REFUSE(error, rc, "coppice: cannot create %s: %s", made->path, coppice_error());
+}
+
+int new_database_adopt_store(NewDatabase *made, char **error) {
+  ASSERT(made->is_started);
+  return status_from_core(os_path_follow_permissions(made->unfinished_store, made->unfinished_host),
+                          error);
 }
 
 int new_database_copy_pages(NewDatabase *made, sqlite3 *to, sqlite3 *from, const char *schema,
@@ -68,24 +108,42 @@ int new_database_copy_pages(NewDatabase *made, sqlite3 *to, sqlite3 *from, const
     rc = interrupt_watch_poll(&made->watch) ? SQLITE_INTERRUPT
                                             : sqlite3_backup_step(copier, PAGES_PER_STEP);
   }
-  (void)sqlite3_backup_finish(copier);
-  if (rc == SQLITE_DONE) return SQLITE_OK;
+  int finished = sqlite3_backup_finish(copier);
+  if (rc == SQLITE_DONE) rc = finished;
+  if (rc == SQLITE_OK) return SQLITE_OK;
   return REFUSE(error, rc, "coppice: cannot copy the database to %s: %s", made->path,
                 sqlite3_errstr(rc));
 }
 
-int new_database_fill(NewDatabase *made, sqlite3 *from, const char *schema, char **error) {
+int new_database_fill(NewDatabase *made, sqlite3 *from, char **error) {
+  ASSERT(made->is_started);
   sqlite3 *copy;
-  int rc = new_database_open_plain(made->path, &copy, error);
-  if (rc == SQLITE_OK) rc = new_database_copy_pages(made, copy, from, schema, error);
-  sqlite3_close(copy);
+  int rc = work_open_empty(made->unfinished_host, &copy, error);
+  if (rc == SQLITE_OK) rc = new_database_copy_pages(made, copy, from, "main", error);
+  if (rc == SQLITE_OK) rc = work_finish(&copy, error);
+  work_abandon(&copy);
   return rc;
 }
 
-int new_database_put_token(NewDatabase *made, const coppice_token *token, char **error) {
-  sqlite3 *copy;
-  int rc = new_database_open_plain(made->path, &copy, error);
-  if (rc == SQLITE_OK) rc = host_put_token(copy, "main", token, error);
-  sqlite3_close(copy);
+static int publish(const char *unfinished, const char *path, char **error) {
+  return new_database_status(os_path_publish(unfinished, path), path, error);
+}
+
+/* A deleted database of the same name may have left a journal or a WAL. SQLite throws those away
+ * when it finds them beside an empty file, but beside ours it would play them into the pages. */
+static int remove_orphaned_journals(const char *path, char **error) {
+  RETURN_IF_FAILED(require_free(path, error));
+  RETURN_IF_FAILED(remove_beside(path, "-journal", error));
+  return remove_beside(path, "-wal", error);
+}
+
+int new_database_publish(NewDatabase *made, NewFiles files, char **error) {
+  ASSERT(made->is_started);
+  if (files == NEW_STORE_AS_DATABASE) return publish(made->unfinished_store, made->path, error);
+  RETURN_IF_FAILED(remove_orphaned_journals(made->path, error));
+  if (files == NEW_HOST) return publish(made->unfinished_host, made->path, error);
+  RETURN_IF_FAILED(publish(made->unfinished_store, made->store_path, error));
+  int rc = publish(made->unfinished_host, made->path, error);
+  if (rc != SQLITE_OK) (void)os_path_remove(made->store_path);
   return rc;
 }

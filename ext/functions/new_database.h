@@ -1,5 +1,10 @@
-/* The files of a database that a function makes: never over an existing path, and gone again after
- * a failure. */
+/* The files of a database that a function makes: a host and its store, or either of them alone.
+ *
+ * 1. A file has an unfinished name until it is whole and flushed.
+ * 2. The file at the database's own path gets its name last, after the store's name is durable. So
+ *    whatever is found there after a crash is a whole database.
+ * 3. No existing file is replaced, and a failure leaves no file.
+ * 4. Both files have the same owner and mode. */
 #ifndef COPPICE_EXT_FUNCTIONS_NEW_DATABASE_H
 #define COPPICE_EXT_FUNCTIONS_NEW_DATABASE_H
 
@@ -9,28 +14,36 @@ typedef struct NewDatabase {
   InterruptWatch watch;
   char *path;       /* in a form that SQLite cannot take for a URI or for :memory: */
   char *store_path; /* beside it */
-  bool made_host, made_store;
+  char *unfinished_host, *unfinished_store;
+  bool is_started; /* there may be unfinished files */
 } NewDatabase;
+
+typedef enum NewFiles { NEW_HOST, NEW_HOST_AND_STORE, NEW_STORE_AS_DATABASE } NewFiles;
 
 /* Touches no file. `what` names the argument in a message. After a failure there is nothing to end.
  */
 int new_database_begin(NewDatabase *made, sqlite3 *db, sqlite3_value *argument, const char *what,
                        char **error);
-/* Returns `rc`, and removes the files that were made unless that is SQLITE_OK. */
-int new_database_end(NewDatabase *made, int rc);
+/* Removes the files that are still unfinished. Close their connections first. */
+void new_database_end(NewDatabase *made);
 
-/* Creates the empty host, as private as the file `source`, which may be NULL. */
-int new_database_claim(NewDatabase *made, const char *source, char **error);
-int new_database_refuse_existing(const char *path, char **error);
+/* Refuses a path that is taken, and creates the empty host, with the owner and mode of the file
+ * `model`, which may be NULL. */
+int new_database_start(NewDatabase *made, const char *model, char **error);
 
-/* The caller closes `*db` whatever the result. An empty path opens a temporary database. */
-int new_database_open_plain(const char *path, sqlite3 **db, char **error);
+/* Passes on the status of a call that makes the file `path`. */
+int new_database_status(int status, const char *path, char **error);
 
-/* Copy a schema's pages: to any database, or to the host that was claimed. */
+/* Call it once the core has made the unfinished store. */
+int new_database_adopt_store(NewDatabase *made, char **error);
+
+/* Copies a schema's pages to the main database of `to`. */
 int new_database_copy_pages(NewDatabase *made, sqlite3 *to, sqlite3 *from, const char *schema,
                             char **error);
-int new_database_fill(NewDatabase *made, sqlite3 *from, const char *schema, char **error);
+/* The same, to the unfinished host, which is closed again. */
+int new_database_fill(NewDatabase *made, sqlite3 *from, char **error);
 
-int new_database_put_token(NewDatabase *made, const coppice_token *token, char **error);
+/* Gives closed files their final names. Nothing that can fail may follow. */
+int new_database_publish(NewDatabase *made, NewFiles files, char **error);
 
 #endif

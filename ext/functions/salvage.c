@@ -1,17 +1,15 @@
 /* coppice_salvage: has the core recover a store, and makes a database of the same form around it.
- * The new store starts beside the new path. If it holds a database's pages, it then takes that
- * path itself. */
+ * If the new store holds a database's pages, it is that database. */
 #include "functions/salvage.h"
 
-#include <errno.h>
-#include <stdio.h>
 #include <string.h>
-#include <sys/stat.h>
-#include <unistd.h>
+
+#include "functions/work_connection.h"
+#include "os/paths.h"
 
 static int add_line(void *report, const char *problem) {
   sqlite3_str_appendf(report, "\n%s", problem);
-  return COPPICE_OK;
+  return COPPICE_OK; /* a failure stays in `report`, where give_report finds it */
 }
 
 static int add_known_table(void *context, const HostTable *table, char **error) {
@@ -35,73 +33,104 @@ static void forget_known_tables(Rescue *rescue) {
   }
 }
 
-/* A host may be as damaged as its store. What it cannot tell is done without. */
-static int excuse_host(int rc, char **error) {
-  if (rc == SQLITE_NOMEM || rc == SQLITE_INTERRUPT) return rc;
+static int excuse(char **error) {
   sqlite3_free(*error);
   *error = NULL;
   return SQLITE_OK;
 }
 
-static bool is_store_of_caller(const Rescue *rescue) {
+static int is_store_of_caller(const Rescue *rescue, bool *is_same, char **error) {
   const char *host = sqlite3_db_filename(rescue->call->db, rescue->call->schema);
-  char *store = host && *host ? sqlite3_mprintf("%s" HOST_STORE_SUFFIX, host) : NULL;
-  struct stat one;
-  struct stat other;
-  bool is_same = store && stat(store, &one) == 0 && stat(rescue->source, &other) == 0 &&
-                 one.st_dev == other.st_dev && one.st_ino == other.st_ino;
+  *is_same = false;
+  if (!host || !*host) return SQLITE_OK;
+  char *store = sqlite3_mprintf("%s" HOST_STORE_SUFFIX, host);
+  if (!store) return SQLITE_NOMEM;
+  OsPathFacts one;
+  OsPathFacts other;
+  int status = os_path_facts(store, &one);
+  if (status == COPPICE_OK) status = os_path_facts(rescue->source, &other);
+  *is_same = status == COPPICE_OK && one.exists && other.exists && one.device == other.device &&
+             one.inode == other.inode;
   sqlite3_free(store);
-  return is_same;
+  return status_from_core(status, error);
 }
 
-/* Were the core to open a plain database, closing it would drop the POSIX locks that this process
- * holds on it. SQLite's own VFS takes care of that. */
+/* The core would find no store in it, and could not say where to look instead. */
 static int refuse_plain_database(const char *path, char **error) {
-  static const char plain_magic[] = "SQLite format 3";
-  struct stat status;
-  if (stat(path, &status) != 0 || !S_ISREG(status.st_mode)) return SQLITE_OK;
-  char *plain_path = sqlite3_mprintf("%s%s", path[0] == '/' ? "" : "./", path);
-  if (!plain_path) return SQLITE_NOMEM;
-  char magic[sizeof plain_magic] = "";
-  sqlite3 *db;
-  sqlite3_file *file = NULL;
-  int rc =
-      sqlite3_open_v2(plain_path, &db, SQLITE_OPEN_READONLY | SQLITE_OPEN_PRIVATECACHE, "unix");
-  if (rc == SQLITE_OK) sqlite3_file_control(db, "main", SQLITE_FCNTL_FILE_POINTER, (void *)&file);
-  if (file && file->pMethods) file->pMethods->xRead(file, magic, sizeof magic, 0);
-  sqlite3_close(db);
-  sqlite3_free(plain_path);
-  if (memcmp(magic, plain_magic, sizeof magic) != 0) return rc == SQLITE_NOMEM ? rc : SQLITE_OK;
+  Traits traits;
+  bool is_database;
+  /* A start that cannot be read is damage like any other, and the core reports a wrong path. */
+  if (traits_of_file(path, &traits, &is_database, error) != SQLITE_OK) return excuse(error);
+  if (!is_database) return SQLITE_OK;
   return REFUSE(
       error, SQLITE_NOTADB,
       "coppice: %s is a plain SQLite database; its Coppice tables are in %s" HOST_STORE_SUFFIX,
       path, path);
 }
 
-static int recover_store(Rescue *rescue, char **error) {
-  Call *call = rescue->call;
-  coppice_token token;
-  coppice_salvage_options options = {
-      .progress = &rescue->made.watch.progress, .visit = add_line, .context = rescue->report};
-  if (is_store_of_caller(rescue)) {
-    int rc = host_get_token(call->db, call->schema, &token, error);
-    if (rc == SQLITE_OK) {
-      options.token = &token;
-      rc = host_list_tables(call->db, call->schema, add_known_table, rescue, error);
-    }
-    RETURN_IF_FAILED(excuse_host(rc, error));
+/* Starts the new host with the settings, owner and mode of the old one, if that survives. */
+static int start_like_old_host(Rescue *rescue, char **error) {
+  const char *source = rescue->source;
+  size_t suffix_size = strlen(HOST_STORE_SUFFIX);
+  size_t size = strlen(source) > suffix_size ? strlen(source) - suffix_size : 0;
+  bool has_host = size > 0 && strcmp(source + size, HOST_STORE_SUFFIX) == 0;
+  char *host = sqlite3_mprintf("%.*s", (int)size, source);
+  if (!host) return SQLITE_NOMEM;
+  if (has_host && traits_of_file(host, &rescue->traits, &has_host, error) != SQLITE_OK) {
+    (void)excuse(error);
   }
-  RETURN_IF_FAILED(status_from_core(
-      coppice_salvage(rescue->source, rescue->made.store_path, &options, &rescue->result), error));
-  rescue->made.made_store = true;
-  return SQLITE_OK;
+  int rc = new_database_start(&rescue->made, has_host ? host : source, error);
+  sqlite3_free(host);
+  return rc;
 }
 
-/* The caller closes `*db` whatever the result. */
-static int open_pages(const char *path, sqlite3 **db) {
-  int rc = sqlite3_open_v2(path, db, SQLITE_OPEN_READONLY | SQLITE_OPEN_PRIVATECACHE, "coppice");
-  if (rc == SQLITE_OK) rc = sqlite3_db_config(*db, SQLITE_DBCONFIG_TRUSTED_SCHEMA, 0, NULL);
-  return rc == SQLITE_OK ? sqlite3_exec(*db, "SELECT * FROM sqlite_master", NULL, NULL, NULL) : rc;
+/* A host may be as damaged as its store. What it cannot tell is done without, and the report then
+ * notes that the last commit is undecided, or that a definition is lost. */
+static int consult_caller(Rescue *rescue, coppice_token *token, bool *has_token, char **error) {
+  Call *call = rescue->call;
+  traits_ask(call->db, call->schema, &rescue->traits);
+  int rc = host_get_token(call->db, call->schema, token, error);
+  *has_token = rc == SQLITE_OK;
+  if (*has_token) rc = host_list_tables(call->db, call->schema, add_known_table, rescue, error);
+  return rc == SQLITE_NOMEM || rc == SQLITE_INTERRUPT ? rc : excuse(error);
+}
+
+static int recover_store(Rescue *rescue, char **error) {
+  NewDatabase *made = &rescue->made;
+  coppice_token token;
+  bool is_callers;
+  bool has_token = false;
+  RETURN_IF_FAILED(is_store_of_caller(rescue, &is_callers, error));
+  if (is_callers) RETURN_IF_FAILED(consult_caller(rescue, &token, &has_token, error));
+  coppice_salvage_options options = {.token = has_token ? &token : NULL,
+                                     .progress = &made->watch.progress,
+                                     .visit = add_line,
+                                     .context = rescue->report};
+  RETURN_IF_FAILED(status_from_core(
+      coppice_salvage(rescue->source, made->unfinished_store, &options, &rescue->result), error));
+  return new_database_adopt_store(made, error);
+}
+
+static bool is_damage(int rc) {
+  return (rc & 0xff) == SQLITE_CORRUPT || (rc & 0xff) == SQLITE_NOTADB;
+}
+
+/* Pages that cannot be read as a database are kept raw. Any failure but damage is the salvage's
+ * own, and must not be taken for that. */
+static int list_tables_in_pages(Rescue *rescue, char **error) {
+  sqlite3 *db;
+  int rc = work_open_under_vfs(rescue->made.unfinished_store, &db, error);
+  bool is_open = rc == SQLITE_OK;
+  if (is_open) {
+    rc = sqlite3_exec(db, "SELECT * FROM main.sqlite_master", NULL, NULL, NULL);
+    rc = status_from_host(db, rc, error);
+  }
+  if (rc == SQLITE_OK) rc = host_list_tables(db, NULL, add_known_table, rescue, error);
+  if (is_open) traits_ask(db, "main", &rescue->traits);
+  work_abandon(&db);
+  rescue->is_one_file = rc == SQLITE_OK;
+  bool disagrees = is_open && (rc == SQLITE_ERROR || rc == SQLITE_CANTOPEN);
+  return is_damage(rc) || disagrees ? excuse(error) : rc;
 }
 
 static int recover_pages(Rescue *rescue, char **error) {
@@ -110,12 +139,7 @@ static int recover_pages(Rescue *rescue, char **error) {
   if (!rescue->pages.table) return SQLITE_OK;
   RETURN_IF_FAILED(status_from_core(coppice_commit(txn, COPPICE_DURABLE), error));
   forget_known_tables(rescue);
-  sqlite3 *db;
-  int rc = open_pages(rescue->made.store_path, &db);
-  if (rc == SQLITE_OK) rc = host_list_tables(db, NULL, add_known_table, rescue, error);
-  sqlite3_close(db);
-  rescue->is_one_file = rc == SQLITE_OK;
-  return excuse_host(rc, error);
+  return list_tables_in_pages(rescue, error);
 }
 
 static int close_store(Rescue *rescue) {
@@ -126,9 +150,7 @@ static int close_store(Rescue *rescue) {
   return status;
 }
 
-/* The host gets its token last, so one that a crash cuts short is never read as empty. */
 static int finish_files(Rescue *rescue, char **error) {
-  NewDatabase *made = &rescue->made;
   coppice_token token;
   if (!rescue->is_one_file) {
     RETURN_IF_FAILED(
@@ -136,15 +158,10 @@ static int finish_files(Rescue *rescue, char **error) {
   }
   RETURN_IF_FAILED(status_from_core(coppice_commit(rescue->txn, COPPICE_DURABLE), error));
   RETURN_IF_FAILED(status_from_core(close_store(rescue), error));
-  if (rescue->is_one_file) {
-    if (rename(made->store_path, made->path) == 0) return SQLITE_OK;
-    return REFUSE(error, SQLITE_CANTOPEN, "coppice: cannot create %s: %s", made->path,
-                  strerror(errno));
-  }
-  RETURN_IF_FAILED(new_database_fill(made, rescue->host, "main", error));
-  if (rescue->host_has_store) return new_database_put_token(made, &token, error);
-  (void)unlink(made->store_path);
-  return SQLITE_OK;
+  if (rescue->is_one_file) return SQLITE_OK;
+  if (rescue->host_has_store) RETURN_IF_FAILED(host_put_token(rescue->host, "main", &token, error));
+  RETURN_IF_FAILED(new_database_fill(&rescue->made, rescue->host, error));
+  return traits_apply_to_file(&rescue->traits, rescue->made.unfinished_host, error);
 }
 
 static int give_report(Rescue *rescue) {
@@ -179,17 +196,20 @@ static int give_report(Rescue *rescue) {
 
 static int rescue_all(Rescue *rescue, char **error) {
   RETURN_IF_FAILED(refuse_plain_database(rescue->source, error));
-  RETURN_IF_FAILED(new_database_claim(&rescue->made, rescue->source, error));
+  RETURN_IF_FAILED(start_like_old_host(rescue, error));
   RETURN_IF_FAILED(recover_store(rescue, error));
   coppice_begin_options writing = {.flags = COPPICE_BEGIN_WRITE};
-  int status = coppice_open(rescue->made.store_path, NULL, &rescue->store);
+  int status = coppice_open(rescue->made.unfinished_store, NULL, &rescue->store);
   if (status == COPPICE_OK) status = coppice_begin(rescue->store, &writing, &rescue->txn);
   RETURN_IF_FAILED(status_from_core(status, error));
   coppice_keep_writer(rescue->txn, 1);
   RETURN_IF_FAILED(recover_pages(rescue, error));
   RETURN_IF_FAILED(rescue_tables(rescue, error));
   RETURN_IF_FAILED(finish_files(rescue, error));
-  return give_report(rescue);
+  RETURN_IF_FAILED(give_report(rescue));
+  NewFiles files = rescue->host_has_store ? NEW_HOST_AND_STORE : NEW_HOST;
+  return new_database_publish(&rescue->made, rescue->is_one_file ? NEW_STORE_AS_DATABASE : files,
+                              error);
 }
 
 int call_salvage(Call *call, char **error) {
@@ -200,8 +220,9 @@ int call_salvage(Call *call, char **error) {
   rescue.report = sqlite3_str_new(NULL);
   int rc = rescue_all(&rescue, error);
   (void)close_store(&rescue);
-  sqlite3_close(rescue.host);
+  work_abandon(&rescue.host);
   forget_known_tables(&rescue);
   sqlite3_free(sqlite3_str_finish(rescue.report));
-  return new_database_end(&rescue.made, rc);
+  new_database_end(&rescue.made);
+  return rc;
 }

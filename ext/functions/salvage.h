@@ -5,6 +5,7 @@
 
 #include "functions/call.h"
 #include "functions/new_database.h"
+#include "functions/traits.h"
 #include "vfs/vfs.h"
 
 /* A table as a surviving host knows it. */
@@ -25,6 +26,7 @@ typedef struct Rescue {
   MendedPages pages;
   bool is_one_file; /* the pages hold a database that names every table */
   KnownTable *known;
+  Traits traits; /* of the old database, as far as they are known */
   sqlite3 *host; /* a temporary database, which becomes the new one unless `is_one_file` */
   bool host_has_store;
 } Rescue;

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "functions/salvage.h"
+#include "functions/work_connection.h"
 #include "host/query.h"
 #include "table/rows.h"
 #include "vtab/module.h"
@@ -32,7 +33,7 @@ static int insert_raw_rows(Rescue *rescue, coppice_cursor *cursor, sqlite3_stmt 
     RETURN_IF_FAILED(bind_bytes(insert, 2, row->meta));
     RETURN_IF_FAILED(bind_bytes(insert, 3, body));
     RETURN_IF_FAILED(status_from_host(rescue->host, sqlite3_step(insert), error));
-    sqlite3_reset(insert);
+    RETURN_IF_FAILED(status_from_host(rescue->host, sqlite3_reset(insert), error));
   }
   return status_from_core(status == COPPICE_NOT_FOUND ? COPPICE_OK : status, error);
 }
@@ -48,7 +49,7 @@ static int keep_raw_rows(Rescue *rescue, coppice_table table, const char *name, 
                 "CREATE TABLE IF NOT EXISTS \"raw_%w\"(key BLOB, meta BLOB, body BLOB)", name));
   sqlite3_stmt *insert;
   RETURN_IF_FAILED(
-      query_prepare(host, &insert, error, "INSERT INTO \"raw_%w\" VALUES(?, ?, ?)", name));
+      query_prepare(host, &insert, error, "INSERT INTO main.\"raw_%w\" VALUES(?, ?, ?)", name));
   coppice_cursor *cursor = NULL;
   int rc = status_from_core(coppice_cursor_open(rescue->txn, table, &cursor), error);
   if (rc == SQLITE_OK) rc = insert_raw_rows(rescue, cursor, insert, error);
@@ -95,7 +96,7 @@ static int create_table(Rescue *rescue, coppice_table table, const char *name, c
   }
   host_read_end(&read);
   if (rc != SQLITE_OK) {
-    (void)sqlite3_exec(host, "ROLLBACK", NULL, NULL, NULL);
+    if (!sqlite3_get_autocommit(host)) RETURN_IF_FAILED(query_run(host, NULL, error, "ROLLBACK"));
     return rc;
   }
   RETURN_IF_FAILED(query_run(host, NULL, error, "COMMIT"));
@@ -151,11 +152,22 @@ static int rescue_table(Rescue *rescue, const coppice_table_info *info, char **e
   return rc;
 }
 
-int rescue_tables(Rescue *rescue, char **error) {
+static int open_host(Rescue *rescue, char **error) {
   static const char *modules[] = {"coppice", HOST_JOB_TABLE, NULL};
-  RETURN_IF_FAILED(new_database_open_plain("", &rescue->host, error));
+  RETURN_IF_FAILED(work_open_empty("", &rescue->host, error));
+  /* Without the module, every definition would fail and be taken for a lost one. */
+  int rc = query_run(rescue->host, NULL, error, "SELECT coppice_version()");
+  if (rc == SQLITE_ERROR) {
+    return REFUSE(error, rc, "coppice: new connections lack the extension; load it again");
+  }
+  RETURN_IF_FAILED(rc);
+  RETURN_IF_FAILED(traits_apply(&rescue->traits, rescue->host, error));
   RETURN_IF_FAILED(sqlite3_drop_modules(rescue->host, modules));
-  RETURN_IF_FAILED(module_register_for_recreating(rescue->host));
+  return module_register_for_recreating(rescue->host);
+}
+
+int rescue_tables(Rescue *rescue, char **error) {
+  RETURN_IF_FAILED(open_host(rescue, error));
   coppice_table_info info = {0};
   int status = COPPICE_OK;
   while ((status = coppice_next_table(rescue->txn, info.table, &info)) == COPPICE_OK) {

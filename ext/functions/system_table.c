@@ -3,6 +3,8 @@
 
 #include <string.h>
 
+#include "functions/call.h"
+
 typedef struct SystemVtab {
   sqlite3_vtab base;
   sqlite3 *db;
@@ -101,7 +103,7 @@ static int system_filter(sqlite3_vtab_cursor *base, int plan, const char *plan_t
   const char *schema;
   end_scan(cursor);
   cursor->row = 0;
-  RETURN_IF_FAILED(system_schema_name(scan->db, count ? values[0] : NULL, &schema, error));
+  RETURN_IF_FAILED(call_schema_name(scan->db, count ? values[0] : NULL, &schema, error));
   HostRead read;
   RETURN_IF_FAILED(host_read_begin(scan->db, schema, &read, error));
   cursor->read = read;

@@ -30,7 +30,4 @@ extern const SystemTable COMMITS_TABLE, SNAPSHOTS_TABLE, STATS_TABLE, DUMP_TABLE
 
 int system_table_register(sqlite3 *db, const SystemTable *table);
 
-/* The schema that an argument names. A NULL of either kind is "main". */
-int system_schema_name(sqlite3 *db, sqlite3_value *value, const char **schema, char **error);
-
 #endif

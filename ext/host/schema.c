@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "host/query.h"
-#include "host/sql_text.h"
+#include "sql_text.h"
 
 Schema schema_named(sqlite3 *db, const char *name) {
   const char *path = sqlite3_db_filename(db, name);

@@ -86,11 +86,13 @@ int connect_store(VfsFile *file, bool create) {
   return SQLITE_OK;
 }
 
-bool connect_has_moved(const VfsFile *file) {
+int connect_has_moved(const VfsFile *file, int *has_moved) {
   OsPathFacts now;
-  if (!file->store || !file->facts.exists) return false;
-  return os_path_facts(file->path, &now) != COPPICE_OK || !now.exists ||
-         now.inode != file->facts.inode;
+  *has_moved = 0;
+  if (!file->store || !file->facts.exists) return SQLITE_OK;
+  int status = os_path_facts(file->path, &now);
+  if (status == COPPICE_OK) *has_moved = !now.exists || now.inode != file->facts.inode;
+  return vfs_failure(status, SQLITE_IOERR_FSTAT);
 }
 
 int connect_close(VfsFile *file) {

@@ -20,7 +20,7 @@ int connect_retry(VfsFile *file);
 int connect_store(VfsFile *file, bool create);
 
 /* Whether the path no longer leads to the store, so that a commit would go where nobody looks. */
-bool connect_has_moved(const VfsFile *file);
+int connect_has_moved(const VfsFile *file, int *has_moved);
 
 /* End the transactions first. connect_store may follow. */
 int connect_close(VfsFile *file);

@@ -24,6 +24,14 @@ bool connection_has_vfs_main(const Connection *connection) {
   return db && vfs_file_of(db, NULL);
 }
 
+/* SQLite 3.40 cannot be asked, but its tokenizer looks at each space, and makes no statement of it.
+ */
+int connection_is_interrupted(void *connection) {
+  sqlite3 *db = connection_db(connection);
+  sqlite3_stmt *nothing = NULL;
+  return db && sqlite3_prepare_v2(db, " ", -1, &nothing, NULL) == SQLITE_INTERRUPT;
+}
+
 bool connection_writes_several_files(const Connection *connection) {
   sqlite3 *db = connection_db(connection);
   if (!db) return true;

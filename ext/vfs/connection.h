@@ -29,6 +29,9 @@ sqlite3 *connection_db(const Connection *connection);
 /* Whether the main database is under the VFS. A pragma that names no schema is shown only there. */
 bool connection_has_vfs_main(const Connection *connection);
 
+/* For coppice_set_interrupt. It takes a Connection. */
+int connection_is_interrupted(void *connection);
+
 bool connection_writes_several_files(const Connection *connection);
 
 /* Whether a statement that can write or commit is running. The backup API runs none. */

@@ -38,7 +38,8 @@ struct VfsFile {
   /* transaction.c */
   coppice_txn *txn;
   coppice_txn *last_commit; /* for the other connections of a shared cache, while `txn` writes */
-  bool is_overwritten;      /* `store` no longer matches its file, and must be opened again */
+  bool must_reopen;         /* `store` may no longer match its file */
+  bool has_failed_commit;   /* so `txn` may no longer be on the last one */
   bool wants_flush;         /* the next commit must be durable */
   bool is_restore;          /* the next commit replaces the whole database */
   bool committed_early;     /* in SQLite's first phase, and the second is still to come */

@@ -13,8 +13,6 @@
 
 SQLITE_EXTENSION_INIT3
 
-enum { FORMAT_ROLLBACK = 1, FORMAT_WAL = 2 };
-
 /* ---- Locks --------------------------------------------------------------------------------- */
 
 static int file_unlock(sqlite3_file *base, int level) {
@@ -34,27 +32,6 @@ static int lock_shared(VfsFile *file) {
   return rc;
 }
 
-static int file_lock(sqlite3_file *base, int level) {
-  VfsFile *file = (VfsFile *)base;
-  if (level <= file->lock) return SQLITE_OK;
-  if (level == SQLITE_LOCK_RESERVED && lock_probe_takes_reserved_lock(&file->probe)) {
-    return SQLITE_OK;
-  }
-  int rc = file->lock == SQLITE_LOCK_NONE ? lock_shared(file) : SQLITE_OK;
-  if (rc == SQLITE_OK && level > SQLITE_LOCK_SHARED) rc = transaction_upgrade(file);
-  if (rc != SQLITE_OK) return rc;
-  if (level == SQLITE_LOCK_SHARED) lock_probe_arm(&file->probe, !file->is_read_only);
-  file->lock = level;
-  return SQLITE_OK;
-}
-
-/* SQLite asks only to learn whether the journal that xAccess claims needs recovering. A writer's
- * journal does not, so where no probe is wanted the answer is that there is a writer. */
-static int file_check_reserved_lock(sqlite3_file *base, int *locked) {
-  *locked = !lock_probe_takes_check(&((VfsFile *)base)->probe);
-  return SQLITE_OK;
-}
-
 /* Takes the write lock that an exclusive pager believes it has. That pager has read nothing since
  * it started afresh, so any snapshot will do, and after SQLITE_BUSY it comes back here. */
 static int take_owed_write_lock(VfsFile *file) {
@@ -71,6 +48,27 @@ static int take_owed_write_lock(VfsFile *file) {
   return rc == SQLITE_BUSY_SNAPSHOT ? SQLITE_BUSY : rc;
 }
 
+static int file_lock(sqlite3_file *base, int level) {
+  VfsFile *file = (VfsFile *)base;
+  if (level <= file->lock) return SQLITE_OK;
+  if (level == SQLITE_LOCK_RESERVED && lock_probe_takes_reserved_lock(&file->probe)) {
+    return SQLITE_OK;
+  }
+  int rc = file->lock == SQLITE_LOCK_NONE ? lock_shared(file) : take_owed_write_lock(file);
+  if (rc == SQLITE_OK && level > SQLITE_LOCK_SHARED) rc = transaction_upgrade(file);
+  if (rc != SQLITE_OK) return rc;
+  if (level == SQLITE_LOCK_SHARED) lock_probe_arm(&file->probe, !file->is_read_only);
+  file->lock = level;
+  return SQLITE_OK;
+}
+
+/* SQLite asks only to learn whether the journal that xAccess claims needs recovering. A writer's
+ * journal does not, so where no probe is wanted the answer is that there is a writer. */
+static int file_check_reserved_lock(sqlite3_file *base, int *locked) {
+  *locked = !lock_probe_takes_check(&((VfsFile *)base)->probe);
+  return SQLITE_OK;
+}
+
 /* ---- Reading and writing ------------------------------------------------------------------- */
 
 /* SQLite reads the change counter whenever it starts afresh. If it still holds a lock from before,
@@ -82,7 +80,9 @@ static int start_afresh(VfsFile *file) {
   }
   if (file->lock <= SQLITE_LOCK_SHARED) return SQLITE_OK;
   transaction_roll_back(file, true);
-  file->owes_write_lock = file->is_overwritten;
+  /* A failed commit that could not be erased, or a new file, leaves the kept writer on a commit
+   * that is not the last. No xUnlock will come to end it. */
+  file->owes_write_lock = file->has_failed_commit;
   return take_owed_write_lock(file);
 }
 
@@ -253,8 +253,7 @@ static int file_control(sqlite3_file *base, int operation, void *argument) {
       exchange_mmap_size(file, argument);
       return SQLITE_OK;
     case SQLITE_FCNTL_HAS_MOVED:
-      *(int *)argument = connect_has_moved(file);
-      return SQLITE_OK;
+      return connect_has_moved(file, argument);
     case SQLITE_FCNTL_LOCKSTATE:
       *(int *)argument = file->lock;
       return SQLITE_OK;

@@ -1,4 +1,5 @@
-/* The parts of the rows that hold a database's pages. vfs/image.h has the layout. */
+/* The parts of the rows that hold a database's pages, and of SQLite's header in the first of them.
+ * vfs/image.h has the layout of the rows. */
 #ifndef COPPICE_EXT_VFS_PAGE_ROWS_H
 #define COPPICE_EXT_VFS_PAGE_ROWS_H
 
@@ -19,11 +20,18 @@ enum {
 enum {
   HEADER_PAGE_SIZE_OFFSET = 16,
   HEADER_FORMAT_OFFSET = 18,
+  HEADER_RESERVED_OFFSET = 20,
   HEADER_PAGE_COUNT_OFFSET = 28,
   HEADER_SCHEMA_COOKIE_OFFSET = 40,
+  HEADER_LAST_ROOT_OFFSET = 52,
   HEADER_ENCODING_OFFSET = 56,
+  HEADER_USER_VERSION_OFFSET = 60,
+  HEADER_INCREMENTAL_OFFSET = 64,
+  HEADER_APPLICATION_OFFSET = 68,
   HEADER_BYTES = 100
 };
+
+enum { FORMAT_ROLLBACK = 1, FORMAT_WAL = 2 };
 
 #define HEADER_MAGIC "SQLite format 3"
 

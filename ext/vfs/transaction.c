@@ -26,22 +26,23 @@ void transaction_end(VfsFile *file) {
   image_detach(file->image);
   coppice_end(file->txn);
   file->txn = NULL;
+  file->has_failed_commit = false;
 }
 
-static void leave_overwritten_store(VfsFile *file) {
+static void leave_store(VfsFile *file) {
   (void)connect_close(file); /* it writes nothing, and the log has any complaint */
-  file->is_overwritten = false;
+  file->must_reopen = false;
   file->cache_is_old = file->has_cache;
   file->generation++;
 }
 
 static int begin_reader(VfsFile *file) {
-  if (file->is_overwritten) leave_overwritten_store(file);
+  if (file->must_reopen) leave_store(file);
   int rc = connect_store(file, false);
   if (rc != SQLITE_OK || !file->store) return rc;
   coppice_allow_mapping(file->store, file->mapped_bytes);
   int status = coppice_begin(file->store, NULL, &file->txn);
-  file->is_overwritten = status == COPPICE_REPLACED;
+  file->must_reopen = status == COPPICE_REPLACED;
   return vfs_failure(status, SQLITE_IOERR_RDLOCK);
 }
 
@@ -50,7 +51,7 @@ int transaction_begin(VfsFile *file) {
   if (rc != SQLITE_OK || file->is_frozen) return rc;
   ASSERT(!file->txn);
   rc = begin_reader(file);
-  if (file->is_overwritten) rc = begin_reader(file);
+  if (file->must_reopen) rc = begin_reader(file);
   if (rc == SQLITE_OK && file->txn) rc = image_attach(file->image, file->txn);
   if (rc != SQLITE_OK) transaction_end(file);
   return rc;
@@ -102,8 +103,10 @@ static int leave_transaction_to_cursors(VfsFile *file) {
  * written over is opened again by the next transaction, so this one need only start again. */
 static int refuse_replaced_file(VfsFile *file) {
   sqlite3_log(SQLITE_READONLY_DBMOVED, "coppice: %s", coppice_error());
-  if (connect_has_moved(file)) return SQLITE_READONLY_DBMOVED;
-  file->is_overwritten = true;
+  int has_moved;
+  int rc = connect_has_moved(file, &has_moved);
+  if (rc != SQLITE_OK || has_moved) return has_moved ? SQLITE_READONLY_DBMOVED : rc;
+  file->must_reopen = true;
   return SQLITE_BUSY_SNAPSHOT;
 }
 
@@ -113,7 +116,9 @@ int transaction_upgrade(VfsFile *file) {
   int rc = need_transaction(file);
   if (rc != SQLITE_OK) return rc;
   int status = file->connection.is_shared ? leave_transaction_to_cursors(file) : COPPICE_OK;
+  coppice_set_interrupt(file->store, connection_is_interrupted, &file->connection);
   if (status == COPPICE_OK) status = coppice_upgrade(file->txn, 0);
+  coppice_set_interrupt(file->store, NULL, NULL);
   if (status == COPPICE_OK) coppice_keep_writer(file->txn, 1);
   if (status == COPPICE_REPLACED) return refuse_replaced_file(file);
   return vfs_failure(status, SQLITE_IOERR_LOCK);
@@ -137,20 +142,15 @@ static int write_commit(VfsFile *file) {
   return vfs_failure(coppice_commit(file->txn, durability), SQLITE_IOERR_WRITE);
 }
 
-/* An exclusive connection takes no further lock that would show it that its file was replaced. */
-static void look_for_overwritten_file(VfsFile *file) {
-  coppice_txn *trial = NULL;
-  if (coppice_begin(file->store, NULL, &trial) == COPPICE_REPLACED) file->is_overwritten = true;
-  coppice_end(trial);
-}
-
 int transaction_commit(VfsFile *file) {
   ASSERT(is_writer(file) || !file->image->is_changed);
   if (!is_writer(file)) return SQLITE_OK;
   int rc = write_commit(file);
   if (rc != SQLITE_OK) {
     transaction_roll_back(file, true);
-    look_for_overwritten_file(file);
+    file->has_failed_commit = true;
+    /* To a store that has not yet noticed, a file that was written over looks damaged. */
+    if (rc == VFS_FILE_REPLACED || rc == SQLITE_CORRUPT) file->must_reopen = true;
     return rc == SQLITE_FULL || (rc & 0xff) == SQLITE_IOERR ? rc : SQLITE_IOERR_WRITE;
   }
   forget_last_commit(file);

@@ -1,6 +1,6 @@
 /* Tells a few kinds of statement by their words. SQLite has parsed each text already. */
-#ifndef COPPICE_EXT_HOST_SQL_TEXT_H
-#define COPPICE_EXT_HOST_SQL_TEXT_H
+#ifndef COPPICE_EXT_SQL_TEXT_H
+#define COPPICE_EXT_SQL_TEXT_H
 
 #include <stdbool.h>
 

@@ -1,8 +1,9 @@
-#include "host/sql_text.h"
+#include "sql_text.h"
 
+#include <sqlite3ext.h>
 #include <string.h>
 
-#include "host/status.h"
+SQLITE_EXTENSION_INIT3
 
 /* A word, a quoted name without its quotes, or one other character. NULL `text` is the end. */
 typedef struct Word {

@@ -1,0 +1,93 @@
+/* Opens a connection, and undoes what automatic extensions have done to it. */
+#include "functions/work_connection.h"
+
+#include <limits.h>
+#include <stdbool.h>
+
+#include "host/query.h"
+
+static int run(sqlite3 *db, const char *sql, char **error) {
+  return status_from_host(db, sqlite3_exec(db, sql, NULL, NULL, NULL), error);
+}
+
+/* Some builds of SQLite lack some of these functions, such as that of better-sqlite3. */
+static void remove_hooks(sqlite3 *db) {
+  if (sqlite3_set_authorizer) sqlite3_set_authorizer(db, NULL, NULL);
+  if (sqlite3_progress_handler) sqlite3_progress_handler(db, 0, NULL, NULL);
+  if (sqlite3_trace_v2) sqlite3_trace_v2(db, 0, NULL, NULL);
+  sqlite3_commit_hook(db, NULL, NULL);
+  sqlite3_rollback_hook(db, NULL, NULL);
+  sqlite3_update_hook(db, NULL, NULL);
+}
+
+static int calm(sqlite3 *db, char **error) {
+  static const int switched_off[] = {SQLITE_DBCONFIG_DEFENSIVE, SQLITE_DBCONFIG_ENABLE_TRIGGER,
+                                     SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE,
+                                     SQLITE_DBCONFIG_TRUSTED_SCHEMA};
+  remove_hooks(db);
+  for (int limit = SQLITE_LIMIT_LENGTH; limit <= SQLITE_LIMIT_TRIGGER_DEPTH; limit++) {
+    sqlite3_limit(db, limit, INT_MAX);
+  }
+  for (size_t i = 0; i < sizeof switched_off / sizeof *switched_off; i++) {
+    RETURN_IF_FAILED(status_from_host(db, sqlite3_db_config(db, switched_off[i], 0, NULL), error));
+  }
+  if (!sqlite3_get_autocommit(db)) RETURN_IF_FAILED(run(db, "ROLLBACK", error));
+  return run(db, "PRAGMA query_only = 0; PRAGMA count_changes = 0", error);
+}
+
+static int open_calm(const char *path, int flags, const char *vfs, sqlite3 **db, char **error) {
+  static _Thread_local bool is_opening;
+  *db = NULL;
+  if (is_opening) {
+    return REFUSE(error, SQLITE_ERROR,
+                  "coppice: this function opens connections, so an automatic extension cannot "
+                  "call it for each one");
+  }
+  is_opening = true;
+  int rc = sqlite3_open_v2(path, db, flags | SQLITE_OPEN_PRIVATECACHE, vfs);
+  is_opening = false;
+  if (!*db) return SQLITE_NOMEM;
+  RETURN_IF_FAILED(status_from_host(*db, rc, error));
+  return calm(*db, error);
+}
+
+static int empty_main_database(sqlite3 *db, char **error) {
+  sqlite3_int64 pages = 0;
+  RETURN_IF_FAILED(query_run(db, &pages, error, "PRAGMA main.page_count"));
+  if (pages == 0) return SQLITE_OK;
+  sqlite3_db_config(db, SQLITE_DBCONFIG_RESET_DATABASE, 1, NULL);
+  int rc =
+      run(db, "VACUUM main; PRAGMA main.user_version = 0; PRAGMA main.application_id = 0", error);
+  sqlite3_db_config(db, SQLITE_DBCONFIG_RESET_DATABASE, 0, NULL);
+  return rc;
+}
+
+/* No journal need survive a crash, for nobody reads a file that a crash has left unfinished. */
+int work_open_empty(const char *path, sqlite3 **db, char **error) {
+  RETURN_IF_FAILED(open_calm(path, SQLITE_OPEN_READWRITE, "unix", db, error));
+  RETURN_IF_FAILED(run(*db,
+                       "PRAGMA main.journal_mode = MEMORY; PRAGMA main.synchronous = FULL;"
+                       "PRAGMA main.max_page_count = 4294967294",
+                       error));
+  return empty_main_database(*db, error);
+}
+
+int work_open_under_vfs(const char *path, sqlite3 **db, char **error) {
+  return open_calm(path, SQLITE_OPEN_READONLY, "coppice", db, error);
+}
+
+/* A copy of a database in WAL mode is in WAL mode. sqlite3_close would make the WAL checkpoint
+ * too, but says nothing if that fails. */
+int work_finish(sqlite3 **db, char **error) {
+  if (!*db) return SQLITE_OK;
+  int rc = sqlite3_wal_checkpoint_v2(*db, "main", SQLITE_CHECKPOINT_TRUNCATE, NULL, NULL);
+  rc = status_from_host(*db, rc, error);
+  work_abandon(db);
+  return rc;
+}
+
+/* An extension may keep a statement of its own, over which sqlite3_close would fail. */
+void work_abandon(sqlite3 **db) {
+  (void)sqlite3_close_v2(*db);
+  *db = NULL;
+}
