@@ -1,5 +1,9 @@
 /* coppice_check: reads all that a commit and its named snapshots reach, from the file and not from
- * the cache. */
+ * the cache.
+ *
+ * Snapshots share most of their records. An index never takes back a record that it has released,
+ * so whatever a checkpoint reaches that was written before an earlier one, the earlier one reaches
+ * too. Going from the oldest snapshot on, each is read only where it is newer than the last. */
 #include <inttypes.h>
 #include <stdio.h>
 
@@ -22,7 +26,7 @@ typedef struct Check {
   unsigned problems;
   uint64_t records;
   UsageDelta reached;
-  Numbers checkpoints; /* that are done */
+  uint64_t checked_below[GHOSTS]; /* in each stream, as of the last snapshot that is done */
   DocumentReader document;
   Buffer spare, plain;
 } Check;
@@ -66,6 +70,16 @@ static int visit_document(IndexVisitor *visitor, Extent document) {
   return note(check, read_document(check, document));
 }
 
+static bool is_checked(IndexVisitor *visitor, Extent record) {
+  const Check *check = (Check *)(void *)visitor;
+  return record.address < check->checked_below[log_stream_of(check->log, record.address)];
+}
+
+/* Only then can what is reached be counted. */
+static bool reads_all(const Check *check) {
+  return check->visitor.skips == NULL;
+}
+
 static int count_rows(Check *check, coppice_table table, bool by_seq, uint64_t *count) {
   coppice_cursor *cursor = NULL;
   TRY(coppice_cursor_open(check->txn, table, &cursor));
@@ -92,6 +106,11 @@ static int compare_with_feed(Check *check, coppice_table table) {
 
 static int check_table(Check *check, const TableState *state) {
   coppice_txn *txn = check->txn;
+  if (visitor_skips(&check->visitor, state->root) &&
+      visitor_skips(&check->visitor, state->feed.by_seq) &&
+      visitor_skips(&check->visitor, state->feed.tombstones)) {
+    return COPPICE_OK;
+  }
   coppice_table_info info = {.name = "?"};
   int found = coppice_get_table(txn, state->table, &info);
   if (found != COPPICE_OK && found != COPPICE_NOT_FOUND && found != COPPICE_CORRUPT) return found;
@@ -110,7 +129,8 @@ static int check_table(Check *check, const TableState *state) {
   reader->uncached = false;
   reader->pass = NULL;
   TRY(status);
-  if (check->problems > problems || !table_has_feed(state->table)) return COPPICE_OK;
+  if (check->problems > problems || !table_has_feed(state->table) || !reads_all(check))
+    return COPPICE_OK;
   return note(check, compare_with_feed(check, state->table));
 }
 
@@ -193,39 +213,95 @@ static int check_space(Check *check, bool compare_counts) {
 
 static int check_all(Check *check) {
   const Checkpoint *checkpoint = view_of(check)->checkpoint;
-  /* Two snapshots of one checkpoint may reach different parts of its tail. */
-  if (numbers_have(&check->checkpoints, checkpoint->head.number)) {
-    return note(check, check_tail(check));
-  }
-  TRY(numbers_add(&check->checkpoints, checkpoint->head.number));
   usage_delta_free(&check->reached);
   for (size_t i = 0; i < checkpoint->table_count; i++) {
     TRY(check_table(check, &checkpoint->tables[i]));
   }
   (void)snprintf(check->subject, sizeof check->subject, "the log");
-  TRY(note(check, check_space(check, check->problems == 0)));
+  TRY(note(check, check_space(check, check->problems == 0 && reads_all(check))));
   return note(check, check_tail(check));
 }
 
-static int check_snapshot(void *context, const char *name, coppice_point point) {
+/* ---- Snapshots ---- */
+
+typedef struct Listed {
+  uint64_t checkpoint, commit;
+  size_t name; /* where it starts in `names` */
+} Listed;
+
+typedef struct Listing {
+  ViewReader *reader;
+  Listed *items;
+  size_t count, capacity;
+  Buffer names;
+} Listing;
+
+static int list_snapshot(void *context, const char *name, coppice_point point) {
   (void)point;
-  Check *check = context;
+  Listing *listing = context;
+  Snapshot snapshot = {0};
+  TRY(ok_at_end(snapshot_find(listing->reader, name, &snapshot)));
+  TRY(array_reserve(&listing->items, &listing->capacity, listing->count + 1, sizeof(Listed)));
+  listing->items[listing->count++] =
+      (Listed){snapshot.checkpoint, snapshot.commit.address, listing->names.size};
+  return buffer_append(&listing->names, slice_of(name, strlen(name) + 1));
+}
+
+/* Of the snapshots of one checkpoint the latest comes first, as it reaches all that the others do.
+ */
+static int by_checkpoint(const void *left, const void *right) {
+  const Listed *a = left;
+  const Listed *b = right;
+  if (a->checkpoint != b->checkpoint) return a->checkpoint < b->checkpoint ? -1 : 1;
+  return (a->commit < b->commit) - (a->commit > b->commit);
+}
+
+static int check_past(Check *check) {
+  TRY(check_all(check));
+  const Checkpoint *checkpoint = view_of(check)->checkpoint;
+  check->checked_below[COMMIT_STREAM] = checkpoint->head.resume;
+  check->checked_below[SIDE_STREAM] = checkpoint->head.address;
+  check->visitor.skips = is_checked;
+  return COPPICE_OK;
+}
+
+/* Sets `*is_done` if the snapshot's own checkpoint has been checked. */
+static int check_snapshot(Check *check, const char *name, bool *is_done) {
   coppice_txn *present = check->txn;
+  const Checkpoint *newest = view_of(check)->checkpoint;
   coppice_txn *past = NULL;
   (void)snprintf(check->subject, sizeof check->subject, "snapshot %s", name);
   int status = coppice_begin_at_snapshot(present, name, &past);
   /* Another connection may have dropped it since. */
   if (status != COPPICE_OK) return status == COPPICE_GONE ? COPPICE_OK : note(check, status);
   check->txn = past;
-  status = check_all(check);
+  *is_done = view_of(check)->checkpoint != newest;
+  if (*is_done) status = check_past(check);
   check->txn = present;
   coppice_end(past);
   return status;
 }
 
+static int check_snapshots(Check *check) {
+  Listing listing = {.reader = txn_reader(check->txn->inner)};
+  int status = coppice_list_snapshots(check->txn, list_snapshot, &listing);
+  if (listing.count) qsort(listing.items, listing.count, sizeof(Listed), by_checkpoint);
+  uint64_t newest = view_of(check)->checkpoint->head.number;
+  bool is_done = false;
+  for (size_t i = 0; i < listing.count && status == COPPICE_OK; i++) {
+    const Listed *item = &listing.items[i];
+    is_done &= i > 0 && item->checkpoint == item[-1].checkpoint;
+    if (is_done || item->checkpoint == newest) continue;
+    status = check_snapshot(check, (const char *)listing.names.data + item->name, &is_done);
+  }
+  free(listing.items);
+  buffer_free(&listing.names);
+  return status;
+}
+
 int coppice_check(coppice_txn *txn, const coppice_progress *progress, coppice_problem_visitor visit,
                   void *context) {
-  Check check = {.visitor = {visit_block, visit_document},
+  Check check = {.visitor = {.block = visit_block, .document = visit_document},
                  .log = state_log(txn->store->state),
                  .progress = progress,
                  .report = visit,
@@ -234,11 +310,8 @@ int coppice_check(coppice_txn *txn, const coppice_progress *progress, coppice_pr
   int status = check_all(&check);
   if (status == COPPICE_OK) status = note(&check, check_way_in(&check));
   /* Damage that is reported already may keep the snapshots from being listed. */
-  if (status == COPPICE_OK && check.problems == 0) {
-    status = coppice_list_snapshots(check.txn, check_snapshot, &check);
-  }
+  if (status == COPPICE_OK && check.problems == 0) status = check_snapshots(&check);
   coppice_end(check.txn);
-  numbers_free(&check.checkpoints);
   usage_delta_free(&check.reached);
   document_reader_free(&check.document);
   buffer_free(&check.spare);

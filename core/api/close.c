@@ -23,7 +23,6 @@ int db_release(coppice_db *db) {
   if (--db->references > 0) return COPPICE_OK;
   db_drop_spare(db);
   int status = db_release_store(db);
-  known_deletions_free(db->context.ranges);
   free(db);
   return status;
 }

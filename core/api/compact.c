@@ -41,12 +41,11 @@ static int index_tails(Compaction *compaction) {
   return after_piece(compaction);
 }
 
-static int tidy_table(Compaction *compaction, size_t position) {
+static int merge_tables(Compaction *compaction) {
   Upkeep *upkeep = compaction->upkeep;
-  for (bool has_more = true; has_more;) {
-    uint64_t before = upkeep_checkpoint(upkeep)->head.number;
-    TRY(upkeep_tidy_thoroughly(upkeep, position, &has_more));
-    if (upkeep_checkpoint(upkeep)->head.number > before) TRY(after_piece(compaction));
+  for (MergePlace place = {0}; place.table < upkeep_checkpoint(upkeep)->table_count;) {
+    TRY(upkeep_merge_thoroughly(upkeep, &compaction->policy, &place));
+    if (place.has_merged) TRY(after_piece(compaction));
   }
   return COPPICE_OK;
 }
@@ -103,9 +102,8 @@ static int do_pieces(Compaction *compaction) {
   TRY(index_tails(compaction));
   if (upkeep_checkpoint(upkeep)->head.number == 0) return COPPICE_OK;
   TRY(policy_read(compaction->state, &compaction->policy));
-  for (size_t i = 0; i < upkeep_checkpoint(upkeep)->table_count; i++)
-    TRY(tidy_table(compaction, i));
-  TRY(txn_seal_streams(compaction->txn->inner));
+  TRY(merge_tables(compaction));
+  TRY(txn_seal_streams(compaction->txn->inner, &compaction->policy));
   TRY(after_piece(compaction));
   TRY(rewrite(compaction));
   TRY(fill_free_slots(compaction));

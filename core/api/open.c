@@ -122,10 +122,7 @@ static int attach(coppice_db *db, const char *path, const coppice_open_options *
 static int db_new(const coppice_open_options *options, coppice_db **db) {
   TRY(check_options(options));
   coppice_db *made = memory_zeroed(1, sizeof *made);
-  if (!made || known_deletions_new(&made->context.ranges) != COPPICE_OK) {
-    free(made);
-    return FAIL_NO_MEMORY();
-  }
+  if (!made) return FAIL_NO_MEMORY();
   made->references = 1;
   made->context.has_named_feeds = (options->flags & COPPICE_OPEN_NAMED_FEEDS) != 0;
   made->context.host = (Host){.flush = options->flush_host, .context = options->host_context};

@@ -93,7 +93,7 @@ static int report_table(coppice_txn *txn, Report *report) {
   const Engine *engine = table_engine(report->table);
   const TableState *state = checkpoint_find_table(view->checkpoint, report->table);
   Feed feed = state ? state->feed : (Feed){0};
-  Sizes sizes = {{add_block, add_document}, 0, 0};
+  Sizes sizes = {.visitor = {.block = add_block, .document = add_document}};
   Sizes feed_sizes = sizes;
   Index index;
   TRY(view_reader_index(reader, report->table, &index));

@@ -92,21 +92,29 @@ static int push(BtreeCursor *cursor, Extent extent, bool is_root, uint32_t tag) 
   return cursor->verify ? verify_node(cursor) : COPPICE_OK;
 }
 
+/* NOT_FOUND if the visitor skips a child on the way. The cursor then stands on that child. */
 static int descend(BtreeCursor *cursor, const Slice *key) {
   for (;;) {
     CursorFrame *frame = &cursor->frames[cursor->depth - 1];
     NodeAt *at = &frame->at;
     if (at->node.level <= cursor->lowest_level) return COPPICE_OK;
     if (key) at->position = node_route(&at->node, &cursor->tree.order, *key);
-    TRY(push(cursor, node_child(&at->node, at->position), false, frame->tag));
+    Extent child = node_child(&at->node, at->position);
+    if (visitor_skips(cursor->visitor, child)) return COPPICE_NOT_FOUND;
+    TRY(push(cursor, child, false, frame->tag));
   }
 }
 
 int btree_cursor_step(BtreeCursor *cursor) {
-  for (; cursor->depth; pop(cursor)) {
+  while (cursor->depth) {
     NodeAt *at = &cursor->frames[cursor->depth - 1].at;
     at->position += (size_t)cursor->direction; /* before the first, it wraps past the count */
-    if (at->position < at->node.count) return at->node.level ? descend(cursor, NULL) : COPPICE_OK;
+    if (at->position >= at->node.count) {
+      pop(cursor);
+      continue;
+    }
+    int status = at->node.level ? descend(cursor, NULL) : COPPICE_OK;
+    if (status != COPPICE_NOT_FOUND) return status;
   }
   return COPPICE_NOT_FOUND;
 }
@@ -114,10 +122,11 @@ int btree_cursor_step(BtreeCursor *cursor) {
 int btree_cursor_enter(BtreeCursor *cursor, Extent root, uint32_t tag, const Slice *key,
                        bool *equal) {
   *equal = false;
-  if (!root.address) return btree_cursor_step(cursor);
+  if (!root.address || visitor_skips(cursor->visitor, root)) return btree_cursor_step(cursor);
   TRY(push(cursor, root, true, tag));
-  TRY(descend(cursor, key));
-  if (!key) return COPPICE_OK;
+  int status = descend(cursor, key);
+  if (status == COPPICE_NOT_FOUND) return btree_cursor_step(cursor);
+  if (status != COPPICE_OK || !key) return status;
   NodeAt *at = &cursor->frames[cursor->depth - 1].at;
   at->position = node_search(&at->node, &cursor->tree.order, *key, equal);
   if (*equal) return COPPICE_OK;

@@ -58,7 +58,7 @@ typedef struct CursorFrame {
 typedef struct BtreeCursor {
   Btree tree;
   Direction direction;
-  IndexVisitor *visitor; /* told of each node that is read; or NULL */
+  IndexVisitor *visitor; /* told of each node that is read, and may skip it; or NULL */
   bool verify;           /* checks each node that is read */
   unsigned lowest_level; /* 1 goes through the separators of a tree that has some */
   CursorFrame *frames;

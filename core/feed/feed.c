@@ -234,7 +234,7 @@ static int walk_trees(BtreeCursor *cursor, const Feed *feed, const Index *index,
   status = begin_walk(cursor, tombstone_tree(index), feed->tombstones, visitor, verify);
   for (; status == COPPICE_OK; status = btree_cursor_step(cursor)) tombstones++;
   TRY(ok_at_end(status));
-  if (!verify || deletions == tombstones) return COPPICE_OK;
+  if (!verify || visitor->skips || deletions == tombstones) return COPPICE_OK;
   return index_damaged(index->io, feed->tombstones, "a tombstone is not in the sequence index");
 }
 

@@ -28,10 +28,11 @@ static int verify_entry(Walk *walk, const CursorFrame *frame, const Link *link) 
 static int walk_entries(Walk *walk, Extent root) {
   BtreeCursor *cursor = &walk->cursor;
   Link link = {LINK_CHUNK_TREE, root, {0}};
+  bool skips = false;
   for (size_t offset = 0;;) {
     bool equal = false;
     if (link.kind == LINK_DOCUMENT) {
-      TRY(cursor->visitor->document(cursor->visitor, link.extent));
+      if (!skips) TRY(cursor->visitor->document(cursor->visitor, link.extent));
       TRY(btree_cursor_step(cursor));
     } else {
       TRY(btree_cursor_enter(cursor, link.extent, tree_tag(link.kind, offset), NULL, &equal));
@@ -41,7 +42,8 @@ static int walk_entries(Walk *walk, Extent root) {
     if (frame->nesting > walk->depth) walk->depth = frame->nesting;
     if ((int64_t)cursor->depth > walk->height) walk->height = (int64_t)cursor->depth;
     TRY(frame_link(&walk->trie, frame, &link));
-    if (cursor->verify) TRY(verify_entry(walk, frame, &link));
+    skips = visitor_skips(cursor->visitor, link.extent);
+    if (cursor->verify && !skips) TRY(verify_entry(walk, frame, &link));
     offset = link_offset(&walk->trie, &link, frame_offset(frame));
   }
 }
@@ -78,7 +80,7 @@ static int count_document(IndexVisitor *visitor, Extent document) {
 }
 
 int trie_shape(const Index *index, ShapeVisitor visit, void *context) {
-  Walk walk = {.counter = {count_node, count_document}};
+  Walk walk = {.counter = {.block = count_node, .document = count_document}};
   TRY(run(&walk, index, &walk.counter, false));
   /* With whole keys, the root is in effect a leaf tree. */
   bool whole = walk.trie.chunk_bytes == HBTRIE_WHOLE_KEYS;

@@ -107,7 +107,13 @@ typedef struct IndexVisitor IndexVisitor;
 struct IndexVisitor {
   int (*block)(IndexVisitor *visitor, Extent block);
   int (*document)(IndexVisitor *visitor, Extent document);
+  /* Unless NULL: whether the walk is to leave out this record, and all that it leads to. */
+  bool (*skips)(IndexVisitor *visitor, Extent record);
 };
+
+static inline bool visitor_skips(IndexVisitor *visitor, Extent record) {
+  return visitor && visitor->skips && visitor->skips(visitor, record);
+}
 
 typedef int (*ShapeVisitor)(void *context, const char *name, int64_t value);
 

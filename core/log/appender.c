@@ -70,6 +70,17 @@ int appender_erase_rest(Appender *appender) {
   return start < end ? write_zeros(log, start, end) : COPPICE_OK;
 }
 
+int appender_take_back(Appender *appender, uint64_t position) {
+  Log *log = appender->log;
+  uint64_t written = appender->written;
+  TRY(appender_seek(appender, position));
+  if (written <= position) return COPPICE_OK;
+  uint64_t start = log_file_offset(log, appender->slot, position);
+  uint64_t room = log_room_in_segment(log, position);
+  uint64_t bytes = written - position < room ? written - position : room + LINK_BYTES;
+  return write_zeros(log, start, start + bytes);
+}
+
 int appender_start_segment(Appender *appender) {
   Log *log = appender->log;
   TRY(appender_drain(appender));

@@ -37,6 +37,9 @@ int appender_drain(Appender *appender);
  * written before is several times faster. Only a hint; drain first. */
 void appender_prepare_space(Appender *appender);
 
+/* Seeks back, and zeros what had reached the file from there on, as far as the segment goes. */
+int appender_take_back(Appender *appender, uint64_t position);
+
 /* Gives back the memory of a buffer that holds no record. */
 void appender_trim(Appender *appender);
 void appender_free(Appender *appender);

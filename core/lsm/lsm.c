@@ -22,12 +22,13 @@ static int walk_tables(const Walk *walk, const Directory *top) {
 
 static int lsm_walk(const Index *index, IndexVisitor *visitor, bool verify) {
   Walk walk = {index, visitor, verify};
+  if (!index->root.address || visitor_skips(visitor, index->root)) return COPPICE_OK;
   Forest forest;
   TRY(forest_load(index, &forest));
-  if (index->root.address) TRY(visitor->block(visitor, index->root));
+  TRY(visitor->block(visitor, index->root));
   for (size_t i = 0; i < forest.count; i++) {
     Extent extent = forest.trees[i].top;
-    if (!extent.address) continue;
+    if (!extent.address || visitor_skips(visitor, extent)) continue;
     TRY(visitor->block(visitor, extent));
     Block *block;
     Directory top;

@@ -11,6 +11,7 @@ void cursor_init(Cursor *cursor, ViewReader *reader, coppice_table table) {
 
 void cursor_destroy(Cursor *cursor) {
   key_scan_free(&cursor->keys);
+  deleted_run_free(&cursor->deleted);
   if (cursor->seqs.feed) feed_cursor_free(cursor->seqs.feed);
   cursor_let_go(cursor);
   document_reader_free(&cursor->document);

@@ -16,6 +16,7 @@ int cursor_refresh(Cursor *cursor) {
   if (cursor_is_current(cursor)) return COPPICE_OK;
   const TableState *indexes = checkpoint_find_table(reader->view.checkpoint, cursor->table);
   TRY(state_index(reader->state, cursor->table, indexes, &reader->log, &cursor->index));
+  cursor->index.shows_deletions = true;
   cursor->feed = indexes ? indexes->feed : (Feed){0};
   cursor_let_go(cursor);
   for (int i = 0; i < VIEW_LAYERS; i++) {
@@ -24,6 +25,23 @@ int cursor_refresh(Cursor *cursor) {
   }
   cursor->generation = reader->generation;
   return COPPICE_OK;
+}
+
+void cursor_restart_run(Cursor *cursor) {
+  const Layer *layer = &cursor->reader->view.layers[0];
+  ScanOrder order = {cursor->table, SCAN_KEYS, cursor->index.order};
+  if (cursor->iteration != BY_KEY) {
+    order = (ScanOrder){cursor->table, cursor->iteration == BY_SEQ ? SCAN_SEQS : SCAN_CHANGES, {0}};
+  }
+  cursor->limit = layer->limit;
+  deleted_run_restart(&cursor->deleted, layer->memtable, layer->limit, &order, cursor->direction);
+}
+
+/* A range speaks for the whole view, as it was at the seek. */
+bool cursor_pass_deleted(Cursor *cursor, Slice place, Slice key, Slice *landing) {
+  const ViewReader *reader = cursor->reader;
+  return !reader->hides_layers && cursor->limit == reader->view.layers[0].limit &&
+         deleted_run_pass(&cursor->deleted, place, key, landing);
 }
 
 static DocumentUse use_of(const ViewReader *reader, Extent document, bool is_scan) {

@@ -14,6 +14,7 @@ enum { MAX_ATTEMPTS = 20, KEPT_TAILS = 2 };
 typedef struct Origin {
   uint64_t number, address;
   uint64_t last_commit;
+  const char *snapshot; /* the name of one that keeps it, or NULL */
 } Origin;
 
 typedef struct PastTail {
@@ -107,14 +108,11 @@ static int view_from_origin(HistoryCache *history, const Origin *origin, const G
   return COPPICE_OK;
 }
 
-static int is_still_kept(StoreState *state, uint64_t number) {
+static int is_still_kept(StoreState *state, const Origin *origin) {
   CheckpointHead head;
   TRY(state_newest_head(state, &head));
-  if (number >= head.horizon) return COPPICE_OK;
-  Policy policy;
-  TRY(policy_read(state, &policy));
-  bool is_kept = numbers_have(&policy.snapshots, number);
-  policy_free(&policy);
+  bool is_kept = origin->number >= head.horizon;
+  if (!is_kept) TRY(policy_keeps_checkpoint(state, origin->number, origin->snapshot, &is_kept));
   return is_kept ? COPPICE_OK
                  : FAIL(COPPICE_STALE, "that point of %s has been reclaimed", state_path(state));
 }
@@ -122,7 +120,7 @@ static int is_still_kept(StoreState *state, uint64_t number) {
 static int pin_origin(HistoryCache *history, const Origin *origin, const Goal *goal, View *view) {
   Locks *locks = state_locks(history->state);
   TRY(locks_pin(locks, origin->number));
-  int status = is_still_kept(history->state, origin->number);
+  int status = is_still_kept(history->state, origin);
   if (status == COPPICE_OK) {
     mutex_lock(&history->mutex);
     status = view_from_origin(history, origin, goal, view);
@@ -149,7 +147,7 @@ static int find_origin(Log *log, const CheckpointHead *newest, const Goal *goal,
     last_commit = min_u64(last_commit, head.covered.address);
     TRY(checkpoint_read_head(log, head.previous, &head));
   }
-  *origin = (Origin){head.number, head.address, last_commit};
+  *origin = (Origin){head.number, head.address, last_commit, NULL};
   return COPPICE_OK;
 }
 
@@ -175,8 +173,10 @@ int history_pin_goal(HistoryCache *history, const Goal *goal, View *view) {
   return status;
 }
 
-int history_pin_snapshot(HistoryCache *history, const Snapshot *snapshot, View *view) {
-  Origin origin = {snapshot->checkpoint, snapshot->checkpoint_address, snapshot->commit.address};
+int history_pin_snapshot(HistoryCache *history, const Snapshot *snapshot, const char *name,
+                         View *view) {
+  Origin origin = {snapshot->checkpoint, snapshot->checkpoint_address, snapshot->commit.address,
+                   name};
   Goal goal = {.kind = GOAL_ADDRESS, .max_address = snapshot->commit.address};
   return pin_origin(history, &origin, &goal, view);
 }

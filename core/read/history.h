@@ -14,8 +14,9 @@ void history_free(HistoryCache *history); /* accepts NULL */
 
 /* Of the last commit that the goal admits. Errors: GONE. */
 int history_pin_goal(HistoryCache *history, const Goal *goal, View *view);
-/* Errors: STALE if the snapshot has been dropped, and its commit reclaimed. */
-int history_pin_snapshot(HistoryCache *history, const Snapshot *snapshot, View *view);
+/* `name` may be NULL. Errors: STALE if the snapshot has been dropped, and its commit reclaimed. */
+int history_pin_snapshot(HistoryCache *history, const Snapshot *snapshot, const char *name,
+                         View *view);
 /* For a host whose own snapshot is old. Errors: STALE if the commit is reclaimed; MISMATCH. */
 int history_pin_token(HistoryCache *history, const Token *token, View *view);
 

@@ -2,9 +2,6 @@
  * has a key speaks for it. */
 #include "read/private.h"
 
-/* A shorter run of deletions is quicker to walk than to jump. */
-enum { DELETIONS_BEFORE_RANGE = 4 };
-
 void key_scan_free(KeyScan *scan) {
   for (int i = 0; i < VIEW_LAYERS; i++) {
     if (scan->layers[i]) memtable_cursor_free(scan->layers[i]);
@@ -40,7 +37,6 @@ static int seek_index(Cursor *cursor, const Slice *key) {
   }
   scan->engine = engine;
   if (!scan->index) TRY(engine->cursor_new(&scan->index));
-  scan->pass = (Pass){0};
   cursor->reader->log.pass = &scan->pass;
   return take_index_row(cursor, engine->seek(scan->index, &cursor->index, key, cursor->direction,
                                              &scan->rows[INDEX_SOURCE]));
@@ -51,7 +47,6 @@ static int seek_sources(Cursor *cursor, const Slice *key) {
   const View *view = &cursor->reader->view;
   memset(scan->has_row, 0, sizeof scan->has_row);
   memset(scan->must_step, 0, sizeof scan->must_step);
-  scan->limit = view->layers[0].limit;
   window_restart(&scan->document.window);
   window_restart(&cursor->document.window);
   for (int i = 0; i < VIEW_LAYERS; i++) {
@@ -101,36 +96,27 @@ static int choose_source(Cursor *cursor) {
   return chosen;
 }
 
-/* Jumps to the end of a known range at this deleted key, or starts to record one. */
-static int enter_range(Cursor *cursor, Slice key, KnownRange **range) {
-  KnownDeletions *ranges = cursor->reader->ranges;
-  const View *view = &cursor->reader->view;
-  /* A range is recorded as of the view, so the scan must not have missed any of its rows. */
-  if (!ranges || cursor->keys.limit != view->layers[0].limit) return COPPICE_OK;
-  *range = known_deletions_find(ranges, view, cursor->table, &cursor->index.order,
-                                cursor->direction, key);
-  if (!*range) {
-    *range = known_deletions_start(ranges, view, cursor->table, cursor->direction, key);
-    return COPPICE_OK;
-  }
-  Slice last = known_range_last(*range);
-  return seek_sources(cursor, &last);
+/* Jumps if an earlier scan has found that no row follows for a while. */
+static int pass_deletion(Cursor *cursor, Slice key) {
+  Slice landing;
+  if (!cursor_pass_deleted(cursor, key, key, &landing)) return COPPICE_OK;
+  return seek_sources(cursor, &landing);
 }
 
 static int find_live_row(Cursor *cursor, const Slice *excluded) {
   KeyScan *scan = &cursor->keys;
-  KnownRange *range = NULL;
-  for (size_t deletions = 0;;) {
+  for (;;) {
     TRY(step_used_sources(cursor));
     int source = choose_source(cursor);
-    if (source < 0) return COPPICE_NOT_FOUND;
-    IndexRow *row = &scan->rows[source];
-    if (!row->deleted) {
-      if (excluded && slice_equal(row->key, *excluded)) continue;
-      return cursor_take_row(cursor, row, row->key_in_document ? &scan->document : NULL, true);
+    IndexRow *row = source < 0 ? NULL : &scan->rows[source];
+    if (row && row->deleted) {
+      TRY(pass_deletion(cursor, row->key));
+      continue;
     }
-    if (range) known_range_extend(range, row->key);
-    if (++deletions == DELETIONS_BEFORE_RANGE) TRY(enter_range(cursor, row->key, &range));
+    deleted_run_end(&cursor->deleted);
+    if (!row) return COPPICE_NOT_FOUND;
+    if (excluded && slice_equal(row->key, *excluded)) continue;
+    return cursor_take_row(cursor, row, row->key_in_document ? &scan->document : NULL, true);
   }
 }
 
@@ -141,6 +127,8 @@ int key_scan_seek(Cursor *cursor, const Slice *key, Direction direction, bool ex
   TRY(cursor_refresh(cursor));
   cursor->iteration = BY_KEY;
   cursor->direction = direction;
+  cursor->keys.pass = (Pass){0};
+  cursor_restart_run(cursor);
   TRY(seek_sources(cursor, key ? &copy : NULL));
   TRY(find_live_row(cursor, exclusive ? &copy : NULL));
   /* A caller that seeks from row to row would go round for ever. */
@@ -157,6 +145,7 @@ static int step_index_alone(Cursor *cursor) {
   IndexRow *row = &scan->rows[INDEX_SOURCE];
   TRY(step_index(cursor));
   if (!scan->has_row[INDEX_SOURCE]) return COPPICE_NOT_FOUND;
+  if (row->deleted) return find_live_row(cursor, NULL);
   return cursor_take_row(cursor, row, row->key_in_document ? &scan->document : NULL, true);
 }
 

@@ -18,4 +18,8 @@ typedef struct Policy {
 int policy_read(StoreState *state, Policy *policy);
 void policy_free(Policy *policy);
 
+/* Whether that policy's snapshots need the checkpoint. If one that does is known by its `name`,
+ * which may be NULL, the others are not read. */
+int policy_keeps_checkpoint(StoreState *state, uint64_t number, const char *name, bool *keeps);
+
 #endif

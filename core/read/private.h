@@ -3,6 +3,7 @@
 #define COPPICE_READ_PRIVATE_H
 
 #include "log/document_reader.h"
+#include "memtable/deleted_run.h"
 #include "read/cursor.h"
 #include "util/assert.h"
 #include "util/public_bytes.h"
@@ -12,8 +13,8 @@ struct ViewReader {
   View view;
   uint64_t generation; /* 0 until it has a view */
   LogReader log;
-  KnownDeletions *ranges; /* or NULL */
-  Buffer table_info;      /* the text of the last coppice_table_info */
+  bool hides_layers; /* for a moment, so that the view shows the checkpoint alone */
+  Buffer table_info; /* the text of the last coppice_table_info */
 };
 
 /* Whether the view is a writer's, and may hold its records in that stream. */
@@ -22,7 +23,7 @@ static inline bool has_uncommitted(const ViewReader *reader, SegmentKind stream)
 }
 
 /* For a reader on the stack. */
-void view_reader_init(ViewReader *reader, StoreState *state, KnownDeletions *ranges);
+void view_reader_init(ViewReader *reader, StoreState *state);
 void view_reader_destroy(ViewReader *reader);
 
 typedef enum Iteration { NOT_ITERATING, BY_KEY, BY_SEQ, BY_CHANGE } Iteration;
@@ -39,7 +40,6 @@ typedef struct KeyScan {
   bool must_step[SOURCE_COUNT]; /* its row has been used; it steps when the next is wanted */
   DocumentReader document;      /* of the index's row */
   Pass pass;                    /* since the index was sought */
-  size_t limit;                 /* of the newer layer, at the seek */
 } KeyScan;
 
 typedef struct SeqScan {
@@ -68,6 +68,8 @@ struct Cursor {
 
   Iteration iteration;
   Direction direction;
+  size_t limit;       /* of the newer layer, at the seek */
+  DeletedRun deleted; /* that the scan is passing */
   KeyScan keys;
   SeqScan seqs;
 };
@@ -93,6 +95,11 @@ int cursor_load(Cursor *cursor, DocumentReader *into, IndexRow *row, bool is_sca
 int cursor_take_row(Cursor *cursor, IndexRow *row, DocumentReader *loaded, bool is_scan);
 /* Looks the key up in the on-disk index alone. */
 int cursor_get_indexed(Cursor *cursor, Slice key, bool is_scan);
+
+/* For a seek, once the iteration and the direction are set. */
+void cursor_restart_run(Cursor *cursor);
+/* As deleted_run_pass. */
+bool cursor_pass_deleted(Cursor *cursor, Slice place, Slice key, Slice *landing);
 
 /* ---- key_scan.c and seq_scan.c ---- */
 

@@ -56,7 +56,19 @@ static int confirm(Cursor *cursor, const Candidate *candidate) {
   return cursor->row.seq == change->seq ? COPPICE_OK : COPPICE_NOT_FOUND;
 }
 
-int seq_scan_find(Cursor *cursor, uint64_t seq) {
+/* The number to go on from, after a change that is not one to give. */
+static uint64_t pass_change(Cursor *cursor, const FeedEntry *change) {
+  uint8_t place[sizeof change->seq];
+  Slice landing;
+  put_big_u64(place, change->seq);
+  if (!cursor_pass_deleted(cursor, slice_of(place, sizeof place), change->key, &landing)) {
+    return cursor->direction == FORWARD ? change->seq + 1 : change->seq - 1;
+  }
+  cursor->seqs.feed_is_placed = false;
+  return load_big_u64(landing.data);
+}
+
+static int find_from(Cursor *cursor, uint64_t seq) {
   const SeqScan *scan = &cursor->seqs;
   while (seq > scan->after && seq <= scan->until) {
     Candidate candidate;
@@ -69,14 +81,21 @@ int seq_scan_find(Cursor *cursor, uint64_t seq) {
     }
     int status = confirm(cursor, &candidate);
     if (status != COPPICE_NOT_FOUND) return status;
-    seq = cursor->direction == FORWARD ? found + 1 : found - 1;
+    seq = pass_change(cursor, &candidate.change);
   }
   return COPPICE_NOT_FOUND;
+}
+
+int seq_scan_find(Cursor *cursor, uint64_t seq) {
+  int status = find_from(cursor, seq);
+  if (ok_at_end(status) == COPPICE_OK) deleted_run_end(&cursor->deleted);
+  return status;
 }
 
 static int restart(Cursor *cursor, Direction direction) {
   TRY(cursor_refresh(cursor));
   cursor->direction = direction;
+  cursor_restart_run(cursor);
   cursor->seqs.feed_is_placed = false;
   cursor->seqs.feed_has_ended = false;
   window_restart(&cursor->document.window);
@@ -90,11 +109,11 @@ int seq_scan_step(Cursor *cursor, Direction direction) {
 }
 
 int seq_scan_start(Cursor *cursor, Iteration iteration, Direction direction, uint64_t last_seq) {
+  cursor->iteration = iteration;
   TRY(restart(cursor, direction));
   if (!table_has_feed(cursor->table)) {
     return FAIL(COPPICE_INVALID, "the table has no sequence index");
   }
-  cursor->iteration = iteration;
   cursor->seqs.after = 0;
   cursor->seqs.until = last_seq;
   return COPPICE_OK;

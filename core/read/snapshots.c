@@ -129,7 +129,9 @@ int snapshots_in_use(ViewReader *reader, Numbers *checkpoints) {
     limits[i] = view->layers[i].limit;
     view->layers[i].limit = 0;
   }
+  reader->hides_layers = true;
   int status = visit_snapshots(reader, note_checkpoint, checkpoints);
+  reader->hides_layers = false;
   for (int i = 0; i < VIEW_LAYERS; i++) view->layers[i].limit = limits[i];
   return status;
 }

@@ -2,8 +2,8 @@
 
 #include "read/private.h"
 
-void view_reader_init(ViewReader *reader, StoreState *state, KnownDeletions *ranges) {
-  *reader = (ViewReader){.state = state, .ranges = ranges};
+void view_reader_init(ViewReader *reader, StoreState *state) {
+  *reader = (ViewReader){.state = state};
   log_reader_init(&reader->log, state_log(state));
 }
 
@@ -13,10 +13,10 @@ void view_reader_destroy(ViewReader *reader) {
   buffer_free(&reader->table_info);
 }
 
-int view_reader_new(StoreState *state, KnownDeletions *ranges, ViewReader **reader) {
+int view_reader_new(StoreState *state, ViewReader **reader) {
   *reader = memory_alloc(sizeof **reader);
   if (!*reader) return FAIL_NO_MEMORY();
-  view_reader_init(*reader, state, ranges);
+  view_reader_init(*reader, state);
   return COPPICE_OK;
 }
 

@@ -14,13 +14,12 @@
 #ifndef COPPICE_READ_VIEW_READER_H
 #define COPPICE_READ_VIEW_READER_H
 
-#include "read/known_deletions.h"
 #include "state/state.h"
 
 typedef struct ViewReader ViewReader;
 
-/* It starts with no view. Its scans remember deletions in `ranges`, which may be NULL. */
-int view_reader_new(StoreState *state, KnownDeletions *ranges, ViewReader **reader);
+/* It starts with no view. */
+int view_reader_new(StoreState *state, ViewReader **reader);
 void view_reader_free(ViewReader *reader); /* accepts NULL */
 
 /* The address never changes, and always shows the view as it is. */

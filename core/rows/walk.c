@@ -52,7 +52,7 @@ static int walk_row(RunWalk *state, size_t position, size_t slot) {
     if (fault) return index_damaged(io, state->page.extent, fault);
     TRY(buffer_assign(&state->previous_key, row.at.key));
   }
-  if (row.kind != ROW_DOCUMENT) return COPPICE_OK;
+  if (row.kind != ROW_DOCUMENT || visitor_skips(walk->visitor, decoded.document)) return COPPICE_OK;
   TRY(walk->visitor->document(walk->visitor, decoded.document));
   if (!walk->verify) return COPPICE_OK;
   uint64_t seq;
@@ -68,6 +68,7 @@ static int walk_page(RunWalk *state, size_t position) {
   IndexIo *io = walk->index->io;
   Extent extent;
   TRY(directory_extent(&state->pages, position, &extent, NULL));
+  if (visitor_skips(walk->visitor, extent)) return COPPICE_OK;
   TRY(walk->visitor->block(walk->visitor, extent));
   if (!walk->verify && state->run->tally.document_bytes == 0) return COPPICE_OK;
   block_release(state->page_block);
@@ -81,14 +82,17 @@ static int walk_page(RunWalk *state, size_t position) {
 static int walk_blocks(RunWalk *state) {
   const Walk *walk = state->walk;
   const Run *run = state->run;
-  TRY(walk->visitor->block(walk->visitor, run->directory));
-  TRY(walk->visitor->block(walk->visitor, run->filter));
-  TRY(directory_read(walk->index, run->directory, USE_ONCE, &state->directory_block,
-                     &state->pages));
-  if (walk->verify) {
-    TRY(directory_verify(&state->pages));
+  bool skips_filter = visitor_skips(walk->visitor, run->filter);
+  bool skips_pages = visitor_skips(walk->visitor, run->directory);
+  if (!skips_filter) TRY(walk->visitor->block(walk->visitor, run->filter));
+  if (walk->verify && !(skips_filter && skips_pages)) {
     TRY(filter_read(walk->index, run->filter, USE_ONCE, &state->filter));
   }
+  if (skips_pages) return COPPICE_OK;
+  TRY(walk->visitor->block(walk->visitor, run->directory));
+  TRY(directory_read(walk->index, run->directory, USE_ONCE, &state->directory_block,
+                     &state->pages));
+  if (walk->verify) TRY(directory_verify(&state->pages));
   for (size_t i = 0; i < state->pages.count; i++) TRY(walk_page(state, i));
   return COPPICE_OK;
 }

@@ -109,6 +109,8 @@ int state_catch_up(StoreState *state) {
   } else {
     bool stands = false;
     TRY(follow_with_lease(state, &start));
+    /* A writer died. The next to write zeros what it left, as after any other recovery. */
+    state->recoveries += state->active.has_leftovers;
     TRY(check_frontier(state, &start, &witness, &stands));
     if (!stands) {
       witness.size = 0;

@@ -91,7 +91,7 @@ static int encode_head(const CheckpointHead *head, Buffer *out) {
   return put_fields(out, fields, HEAD_FIELDS);
 }
 
-static int encode_body(const Checkpoint *checkpoint, const SegmentSet *segments, Buffer *out) {
+int checkpoint_encode_tables(const Checkpoint *checkpoint, Buffer *out) {
   TRY(buffer_append_varint(out, checkpoint->table_count));
   for (size_t i = 0; i < checkpoint->table_count; i++) {
     const TableState *state = &checkpoint->tables[i];
@@ -103,6 +103,11 @@ static int encode_body(const Checkpoint *checkpoint, const SegmentSet *segments,
                                      state->rows,           state->debt};
     TRY(put_fields(out, fields, TABLE_FIELDS));
   }
+  return COPPICE_OK;
+}
+
+static int encode_body(const Checkpoint *checkpoint, const SegmentSet *segments, Buffer *out) {
+  TRY(checkpoint_encode_tables(checkpoint, out));
   for (int kind = 0; kind < SEGMENT_KINDS; kind++) {
     const SegmentList *list = &segments->lists[kind];
     TRY(buffer_append_varint(out, list->count));
@@ -174,7 +179,8 @@ static int decode_head(Log *log, const Record *record, CheckpointHead *head) {
   return valid ? COPPICE_OK : malformed(log, record->address);
 }
 
-static int decode_tables(Log *log, Reader *reader, Checkpoint *checkpoint) {
+int checkpoint_decode_tables(Log *log, Reader *reader, Checkpoint *checkpoint) {
+  checkpoint->table_count = 0;
   uint64_t count = read_varint(reader);
   if (count > reader->left / TABLE_FIELDS) return malformed(log, checkpoint->head.address);
   TRY(reserve_tables(checkpoint, (size_t)count));
@@ -215,7 +221,7 @@ static int decode(Log *log, const Record *record, Checkpoint *checkpoint, Segmen
   TRY(decode_head(log, record, &checkpoint->head));
   checkpoint->side_end = record->address + record->size;
   Reader reader = reader_of(record->body);
-  TRY(decode_tables(log, &reader, checkpoint));
+  TRY(checkpoint_decode_tables(log, &reader, checkpoint));
   for (int kind = 0; segments && kind < SEGMENT_KINDS; kind++) {
     TRY(decode_segments(log, &reader, checkpoint, (SegmentKind)kind, &segments->lists[kind]));
   }

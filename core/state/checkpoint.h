@@ -41,6 +41,10 @@ TableState *checkpoint_find_table(const Checkpoint *checkpoint, coppice_table ta
 int checkpoint_add_table(Checkpoint *checkpoint, coppice_table table, TableState **state);
 void checkpoint_remove_table(Checkpoint *checkpoint, TableState *state);
 
+/* The tables alone, as its record holds them. Decoding replaces those that it has. */
+int checkpoint_encode_tables(const Checkpoint *checkpoint, Buffer *out);
+int checkpoint_decode_tables(Log *log, Reader *reader, Checkpoint *checkpoint);
+
 /* Address 0 gives checkpoint 0. `segments` may be NULL. */
 int checkpoint_read(Log *log, uint64_t address, Checkpoint **checkpoint, SegmentSet *segments);
 int checkpoint_read_head(Log *log, uint64_t address, CheckpointHead *head);

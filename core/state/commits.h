@@ -34,7 +34,7 @@ typedef struct StreamEnd {
   uint64_t last_record; /* the last commit in the stream, whether it counts or not */
   uint64_t durable;     /* the stream is flushed up to here */
   uint64_t serial;      /* of the active tail */
-  uint64_t recoveries;  /* how often the file has been read afresh */
+  uint64_t recoveries;  /* how often the file was read afresh, or found unfinished */
 } StreamEnd;
 
 StreamEnd state_stream_end(StoreState *state);

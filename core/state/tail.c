@@ -205,6 +205,7 @@ int tail_replay(Tail *tail, Log *log, uint64_t until) {
                    .first_pending = memtable_count(tail->memtable)};
   int status = COPPICE_OK;
   while (status == COPPICE_OK && replay.scanner.position < until) status = replay_record(&replay);
+  tail->has_leftovers = replay.first_pending < memtable_count(tail->memtable);
   cancel_from(tail, replay.first_pending);
   scanner_free(&replay.scanner);
   return ok_at_end(status);

@@ -24,6 +24,7 @@ typedef struct Tail {
   uint64_t chain;            /* the running checksum at `end` */
   uint64_t last_record;      /* the last commit in the stream, whether it counts or not */
   uint64_t durable, settled; /* the highest that any of its commits reports */
+  bool has_leftovers;        /* the last replay found documents after `end` that have no commit */
 } Tail;
 
 /* A commit's time may be ahead of the clock by this much; beyond it, the clock was set back. */

@@ -149,6 +149,34 @@ int64_t model_peak(Model *model, const char *name) {
   return model->shapes[shape_slot(model, name)].peak;
 }
 
+typedef struct NewerWalk {
+  IndexVisitor visitor;
+  uint64_t from, records;
+} NewerWalk;
+
+static int count_newer(IndexVisitor *visitor, Extent record) {
+  NewerWalk *walk = (NewerWalk *)visitor;
+  assert_true(record.address >= walk->from);
+  walk->records++;
+  return COPPICE_OK;
+}
+
+static bool is_older(IndexVisitor *visitor, Extent record) {
+  return record.address < ((NewerWalk *)visitor)->from;
+}
+
+/* A block is written after all that it leads to, so skipping old records hides no newer one. */
+static void check_walk_of_newer_records(Model *model) {
+  const MemoryLog *log = &model->log;
+  NewerWalk walk = {{count_newer, count_newer, is_older},
+                    .from = draw_below(&model->random, log->end_address)};
+  assert_ok(model->options.engine->walk(&model->index, &walk.visitor, true));
+  for (size_t i = 0; i < log->record_count; i++) {
+    walk.records -= !log->records[i].released_in && log->records[i].extent.address >= walk.from;
+  }
+  assert_int_equal(walk.records, 0);
+}
+
 void model_check(Model *model) {
   model_check_reads(model, &model->index, model->seqs);
   for (int verify = 0; verify < 2; verify++) {
@@ -156,6 +184,7 @@ void model_check(Model *model) {
     assert_ok(model->options.engine->walk(&model->index, visitor, verify));
     memory_log_end_walk(&model->log);
   }
+  check_walk_of_newer_records(model);
   model_check_drops(model, false);
   assert_ok(model_try_shape(model));
 }

@@ -239,7 +239,7 @@ void memory_log_init(MemoryLog *log) {
   *log = (MemoryLog){
       .io = {read_block, read_onward, peek, read_together, read_key, report_damage},
       .writer = {write_block, release, drop_row, must_move, move_document, should_pause},
-      .visitor = {visit_block, visit_document},
+      .visitor = {.block = visit_block, .document = visit_document},
       .end_address = 4096};
   log->records = grown(NULL, &log->record_capacity, 1, sizeof *log->records);
   rehash(log, 64);

@@ -39,7 +39,7 @@ void txn_stop_compacting(Txn *txn) {
   upkeep_unclaim(txn->writer->upkeep);
 }
 
-int txn_seal_streams(Txn *txn) {
+int txn_seal_streams(Txn *txn, const Policy *policy) {
   ASSERT(txn->is_writer && txn->writer->phase == WRITER_BEGUN);
-  return upkeep_seal_streams(txn->writer->upkeep, &txn->writer->commits);
+  return upkeep_seal_streams(txn->writer->upkeep, policy, &txn->writer->commits);
 }

@@ -3,6 +3,7 @@
 #ifndef COPPICE_TXN_BULK_H
 #define COPPICE_TXN_BULK_H
 
+#include "read/policy.h"
 #include "txn/txn.h"
 
 /* ---- Filling a new store. Nothing is checked, and no sequence number is taken. ---- */
@@ -25,7 +26,7 @@ void txn_stop_compacting(Txn *txn);
 /* Moves to the current checkpoint, so that the transaction's pin holds nothing back. */
 int txn_rebase(Txn *txn);
 /* See upkeep_seal_streams. */
-int txn_seal_streams(Txn *txn);
+int txn_seal_streams(Txn *txn, const Policy *policy);
 
 /* ---- Between commits: for an idle writer, or for the last handle with the lease ---- */
 

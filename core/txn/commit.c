@@ -147,7 +147,7 @@ static void discard_writes(Txn *txn) {
   view_reader_set_view(txn->reader, view_retain(&writer->base));
   /* The host may yet turn out to have committed, so what was prepared must stay as it is. */
   if (writer_has_prepared(writer) && writer->builder) upkeep_cancel_request(writer->upkeep);
-  (void)appender_seek(&writer->commits, state_stream_end(txn->state).address);
+  (void)writer_rewind(writer, state_stream_end(txn->state).address);
   txn_end_spill(txn, false);
   writer_forget_tables(writer);
 }
@@ -193,7 +193,8 @@ static void complete_commit(Txn *txn) {
   if (status == COPPICE_OK && spilled) status = writer_anchor_checkpoint(writer, host);
   txn_end_spill(txn, true);
   if (status == COPPICE_OK) {
-    CommitEffects effects = {writer->frees_space, spilled || writer->changes_catalog};
+    CommitEffects effects = {writer->frees_space,
+                             spilled || writer->changes_settings || writer->frees_space};
     if (upkeep_after_commit(writer->upkeep, effects)) (void)writer_freeze(writer, host);
     upkeep_step_without_worker(writer->upkeep);
   }

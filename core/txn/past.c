@@ -12,11 +12,11 @@ static int pin_goal(Txn *present, GoalKind kind, int64_t at_most, View *view) {
   return COPPICE_OK;
 }
 
-static int pin_snapshot(Txn *present, const Snapshot *snapshot, View *view) {
+static int pin_snapshot(Txn *present, const Snapshot *snapshot, const char *name, View *view) {
   if (snapshot->commit.address == present->view->commit.address) {
     return pin_goal(present, GOAL_SEQ, INT64_MAX, view);
   }
-  return history_pin_snapshot(present->history, snapshot, view);
+  return history_pin_snapshot(present->history, snapshot, name, view);
 }
 
 /* A named snapshot keeps its own sequence number usable after the history around it has gone. */
@@ -27,7 +27,7 @@ static int pin_seq(Txn *present, uint64_t seq, View *view) {
   error_save(&gone, status);
   Snapshot snapshot;
   status = snapshot_find_by_seq(present->reader, seq, &snapshot);
-  if (status == COPPICE_OK) status = pin_snapshot(present, &snapshot, view);
+  if (status == COPPICE_OK) status = pin_snapshot(present, &snapshot, NULL, view);
   if (status != COPPICE_NOT_FOUND && status != COPPICE_STALE) return status;
   (void)error_restore(&gone);
   return COPPICE_GONE;
@@ -58,7 +58,7 @@ int txn_begin_at_snapshot(Txn *txn, Txn *present, const char *name) {
   Snapshot snapshot;
   View view;
   TRY(snapshot_find(present->reader, name, &snapshot));
-  int status = pin_snapshot(present, &snapshot, &view);
+  int status = pin_snapshot(present, &snapshot, name, &view);
   if (status == COPPICE_STALE)
     return FAIL(COPPICE_GONE, "snapshot '%.200s' has been dropped", name);
   TRY(status);

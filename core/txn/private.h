@@ -1,6 +1,7 @@
 /* What the files of core/txn share. Each calls only those after it:
  *
- *   txn, past, bulk, catalog, commit, savepoints, rows, backlog, spill, ready, freeze, writer */
+ *   txn, past, bulk, catalog, commit, savepoints, rows, backlog, spill, journal, ready, freeze,
+ * writer */
 #ifndef COPPICE_TXN_PRIVATE_H
 #define COPPICE_TXN_PRIVATE_H
 
@@ -41,9 +42,16 @@ typedef struct Mark {
   size_t rows; /* in the memtable that takes its rows */
 } Mark;
 
+/* The way back to a savepoint whose rows have left memory: saved indexes, and rows on top. */
+typedef struct Spilled {
+  Extent indexes; /* address 0: the savepoint has not been spilled */
+  Extent journal;
+  size_t rows; /* how many of the journal's */
+} Spilled;
+
 typedef struct Savepoint {
   Mark mark;
-  BuilderMark *spilled; /* set once its rows have been spilled; it then stands for `mark.rows` */
+  Spilled spilled; /* stands for `mark.rows`; those that have it come first in the stack */
 } Savepoint;
 
 enum { KNOWN_TABLES = 8 };
@@ -62,7 +70,7 @@ struct Writer {
   Mark start, now;
   size_t start_memory_bytes;
   uint64_t cancel_from; /* see CommitRecord */
-  bool changes_catalog, frees_space;
+  bool changes_catalog, changes_settings, frees_space;
   CommitRecord record;        /* the last that it prepared; its address is 0 if there is none */
   Token token;                /* of that record */
   CheckpointBuilder *builder; /* once it has spilled */
@@ -85,8 +93,8 @@ static inline bool writer_has_prepared(const Writer *writer) {
 
 /* Moves the transaction's rows into its own checkpoint. A failure changes nothing. */
 int txn_spill(Txn *txn);
-/* Takes a spilled transaction back to a mark, which stays the caller's. */
-int txn_restore_spilled(Txn *txn, const BuilderMark *mark);
+/* Takes the transaction back to its last savepoint, which has been spilled. */
+int txn_restore_spilled(Txn *txn);
 /* Gives up the builder and upkeep's claim, if it has spilled. */
 void txn_end_spill(Txn *txn, bool committed);
 
@@ -110,6 +118,8 @@ void txn_move_to(Txn *txn, View view);
 void txn_start_writing(Txn *txn);
 /* Leads to IDLE, and gives up the lock; or to BEGUN, if the transaction keeps it. */
 void txn_stop_writing(Txn *txn);
+/* Takes the commit stream back to a position of this transaction. */
+int writer_rewind(Writer *writer, uint64_t position);
 /* Leads from PREPARED to WRITING: takes back the commit, whose rows stay. */
 void writer_reopen(Writer *writer);
 

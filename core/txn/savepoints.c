@@ -16,10 +16,7 @@ size_t txn_savepoint_count(const Txn *txn) {
 }
 
 void txn_release_savepoints(Txn *txn, size_t level) {
-  Writer *writer = txn->writer;
-  while (txn->is_writer && writer->savepoint_count > level) {
-    builder_mark_free(writer->savepoints[--writer->savepoint_count].spilled);
-  }
+  if (txn_savepoint_count(txn) > level) txn->writer->savepoint_count = level;
 }
 
 /* Later documents are written over, unless a commit record already stands behind them. */
@@ -36,7 +33,7 @@ static int rewind_log(Txn *txn, const Mark *mark) {
     writer->now.position = mark->position;
     writer->now.chain = mark->chain;
   }
-  return appender_seek(&writer->commits, writer->now.position);
+  return writer_rewind(writer, writer->now.position);
 }
 
 /* A spilled transaction's rolled-back rows stay in the file. Only salvage needs to be told, so the
@@ -62,8 +59,8 @@ int txn_rollback_to(Txn *txn, size_t level) {
   writer_reopen(txn->writer);
   writer_forget_tables(writer);
   int status = COPPICE_OK;
-  if (savepoint->spilled) {
-    status = txn_restore_spilled(txn, savepoint->spilled);
+  if (savepoint->spilled.indexes.address) {
+    status = txn_restore_spilled(txn);
   } else {
     memtable_cancel(txn->view->layers[0].memtable, savepoint->mark.rows, writer->now.rows);
     if (!writer->builder) status = rewind_log(txn, &savepoint->mark);

@@ -1,53 +1,104 @@
-/* Moves a large transaction's rows out of memory, into a checkpoint of its own. The rows go in
- * stretches that end at the open savepoints, each of which keeps the indexes as they were then. */
+/* Moves a large transaction's rows out of memory, into a checkpoint of its own.
+ *
+ * Any open savepoint among those rows may yet be rolled back to. Indexing the rows between each two
+ * on their own would rewrite much of an index for every savepoint. So a spill stops only at the
+ * first and the last, and saves the indexes as they are there. The rows between those two also go
+ * to a journal, from which a rollback puts them back in memory. What is saved lies in the side
+ * stream, so a savepoint takes a fixed, small amount of memory. */
+#include "txn/journal.h"
 #include "txn/private.h"
 #include "upkeep/pieces.h"
 
-/* Points the view at the builder's tables, under an empty memtable. */
-static int view_builder(Txn *txn, const CheckpointBuilder *builder) {
+/* Points the view at the builder's tables, under a memtable of the journal's first rows. */
+static int view_builder(Txn *txn, const CheckpointBuilder *builder, Extent journal, size_t rows) {
   View view = {.serial = tail_new_serial(), .commit = txn->view->commit};
-  int status = memtable_new(&view.layers[0].memtable);
+  Layer *layer = &view.layers[0];
+  layer->limit = rows;
+  int status = memtable_new(&layer->memtable);
+  if (status == COPPICE_OK) {
+    status = journal_replay(view_reader_log(txn->reader), journal, rows, layer->memtable);
+  }
   if (status == COPPICE_OK) status = builder_copy_tables(builder, &view.checkpoint);
   if (status != COPPICE_OK) {
     view_release(&view);
     return status;
   }
   view_reader_set_view(txn->reader, view);
-  txn->writer->now.rows = 0;
+  txn->writer->now.rows = rows;
   return COPPICE_OK;
 }
 
-static int index_rows(Txn *txn, CheckpointBuilder *builder, size_t first_savepoint) {
-  Writer *writer = txn->writer;
-  Memtable *memtable = txn->view->layers[0].memtable;
-  int64_t time_ms = os_wall_time_ms();
-  size_t done = 0;
-  for (size_t i = first_savepoint; i < writer->savepoint_count; i++) {
-    Savepoint *savepoint = &writer->savepoints[i];
-    TRY(builder_index_rows(builder, memtable, done, savepoint->mark.rows, time_ms));
-    done = savepoint->mark.rows;
-    TRY(builder_mark(builder, &savepoint->spilled));
+typedef struct Spill {
+  CheckpointBuilder *builder;
+  Memtable *memtable;
+  size_t indexed_rows;
+  int64_t time_ms;
+} Spill;
+
+static int index_until(Spill *spill, size_t rows) {
+  ASSERT(rows >= spill->indexed_rows);
+  TRY(builder_index_rows(spill->builder, spill->memtable, spill->indexed_rows, rows,
+                         spill->time_ms));
+  spill->indexed_rows = rows;
+  return COPPICE_OK;
+}
+
+/* Saves the indexes as of the first of these savepoints, and a journal up to the last. */
+static int save_savepoints(Spill *spill, Savepoint *savepoints, size_t count) {
+  if (count == 0) return COPPICE_OK;
+  Spilled saved = {0};
+  TRY(index_until(spill, savepoints[0].mark.rows));
+  TRY(builder_save(spill->builder, &saved.indexes));
+  JournalWriter journal = {.side = builder_side_stream(spill->builder)};
+  int status = COPPICE_OK;
+  for (size_t i = 1; i < count && status == COPPICE_OK; i++) {
+    status = journal_add(&journal, spill->memtable, savepoints[i - 1].mark.rows,
+                         savepoints[i].mark.rows);
+    savepoints[i].spilled.rows = journal.rows;
   }
-  return builder_index_rows(builder, memtable, done, writer->now.rows, time_ms);
+  if (status == COPPICE_OK) status = journal_finish(&journal, &saved.journal);
+  journal_free(&journal);
+  for (size_t i = 0; i < count; i++) {
+    savepoints[i].spilled.indexes = saved.indexes;
+    savepoints[i].spilled.journal = saved.journal;
+  }
+  return status;
+}
+
+/* The last savepoint is the likeliest to be rolled back to, and again and again. It needs no
+ * journal, or each of those rollbacks would fill the memtable and set off another spill. */
+static int index_rows(Txn *txn, CheckpointBuilder *builder, size_t first) {
+  Writer *writer = txn->writer;
+  Savepoint *savepoints = writer->savepoints;
+  Spill spill = {builder, txn->view->layers[0].memtable, 0, os_wall_time_ms()};
+  size_t end = writer->savepoint_count;
+  if (first < end) {
+    size_t last = end - 1;
+    while (last > first && savepoints[last - 1].mark.rows == savepoints[last].mark.rows) last--;
+    TRY(save_savepoints(&spill, savepoints + first, last - first));
+    TRY(save_savepoints(&spill, savepoints + last, end - last));
+    /* Then going back writes nothing, and so works on a full disk. */
+    TRY(appender_drain(builder_side_stream(builder)));
+  }
+  return index_until(&spill, writer->now.rows);
 }
 
 static int spill_into(Txn *txn, CheckpointBuilder *builder) {
   Writer *writer = txn->writer;
-  size_t first_savepoint = writer->savepoint_count;
-  while (first_savepoint > 0 && !writer->savepoints[first_savepoint - 1].spilled) first_savepoint--;
+  size_t first = writer->savepoint_count;
+  while (first > 0 && !writer->savepoints[first - 1].spilled.indexes.address) first--;
   BuilderMark *before = NULL;
   TRY(builder_mark(builder, &before));
-  int status = index_rows(txn, builder, first_savepoint);
+  int status = index_rows(txn, builder, first);
   if (status == COPPICE_OK) status = builder_pay_urgent_debt(builder);
-  if (status == COPPICE_OK) status = view_builder(txn, builder);
+  if (status == COPPICE_OK) status = view_builder(txn, builder, (Extent){0}, 0);
   if (status == COPPICE_OK) {
     builder_mark_free(before);
     return COPPICE_OK;
   }
   builder_restore(builder, before);
-  for (size_t i = first_savepoint; i < writer->savepoint_count; i++) {
-    builder_mark_free(writer->savepoints[i].spilled);
-    writer->savepoints[i].spilled = NULL;
+  for (size_t i = first; i < writer->savepoint_count; i++) {
+    writer->savepoints[i].spilled = (Spilled){0};
   }
   return status;
 }
@@ -78,11 +129,20 @@ int txn_spill(Txn *txn) {
   return status;
 }
 
-int txn_restore_spilled(Txn *txn, const BuilderMark *mark) {
-  BuilderMark *copy = NULL;
-  TRY(builder_mark_copy(mark, &copy));
-  builder_restore(txn->writer->builder, copy);
-  return view_builder(txn, txn->writer->builder);
+int txn_restore_spilled(Txn *txn) {
+  Writer *writer = txn->writer;
+  size_t level = writer->savepoint_count;
+  Spilled saved = writer->savepoints[level - 1].spilled;
+  TRY(builder_load(writer->builder, saved.indexes));
+  TRY(view_builder(txn, writer->builder, saved.journal, saved.rows));
+  /* The savepoints that share those indexes have their rows in memory again. */
+  for (; level > 0; level--) {
+    Savepoint *savepoint = &writer->savepoints[level - 1];
+    if (savepoint->spilled.indexes.address != saved.indexes.address) break;
+    savepoint->mark.rows = savepoint->spilled.rows;
+    savepoint->spilled = (Spilled){0};
+  }
+  return COPPICE_OK;
 }
 
 void txn_end_spill(Txn *txn, bool committed) {

@@ -8,7 +8,7 @@ int txn_new(Writer *writer, HistoryCache *history, const TxnContext *context, Tx
   Txn *made = memory_alloc(sizeof *made);
   if (!made) return FAIL_NO_MEMORY();
   *made = (Txn){.state = writer->state, .writer = writer, .history = history, .context = context};
-  int status = view_reader_new(made->state, context->ranges, &made->reader);
+  int status = view_reader_new(made->state, &made->reader);
   if (status != COPPICE_OK) {
     free(made);
     return status;

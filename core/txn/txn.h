@@ -45,7 +45,6 @@ typedef struct Host {
 /* What a handle's transactions share. It outlives them. */
 typedef struct TxnContext {
   Host host;
-  KnownDeletions *ranges;
   coppice_progress interrupt; /* polled during a wait for a lock */
   uint64_t mapped_bytes;
   bool has_named_feeds;

@@ -83,7 +83,7 @@ void txn_start_writing(Txn *txn) {
   view_reader_watch(txn->reader, COMMIT_STREAM, &writer->commits);
   writer->phase = WRITER_BEGUN;
   writer->record.commit.address = 0;
-  writer->changes_catalog = writer->frees_space = false;
+  writer->changes_catalog = writer->changes_settings = writer->frees_space = false;
   mark_start(txn);
 }
 
@@ -94,6 +94,15 @@ int txn_rebase(Txn *txn) {
   txn_move_to(txn, view);
   mark_start(txn);
   return COPPICE_OK;
+}
+
+/* Whoever next takes the lease replays the commit stream to its end, to see whether a commit
+ * follows. Documents that were rolled back would be read each time until a commit lands on them, so
+ * they are zeroed. Failing to do that costs only time. */
+int writer_rewind(Writer *writer, uint64_t position) {
+  bool may_write = !state_is_in_doubt(writer->state) && !writer->log->guard.is_replaced;
+  if (may_write && appender_take_back(&writer->commits, position) == COPPICE_OK) return COPPICE_OK;
+  return appender_seek(&writer->commits, position);
 }
 
 void writer_reopen(Writer *writer) {

@@ -82,21 +82,17 @@ static void clear_mark(BuilderMark *mark) {
   usage_delta_free(&mark->usage);
 }
 
-int builder_mark_copy(const BuilderMark *mark, BuilderMark **copy) {
+int builder_mark(const CheckpointBuilder *builder, BuilderMark **mark) {
   BuilderMark *made = memory_zeroed(1, sizeof *made);
   if (!made) return FAIL_NO_MEMORY();
-  int status = checkpoint_copy(mark->checkpoint, &made->checkpoint);
-  if (status == COPPICE_OK) status = usage_delta_copy(&mark->usage, &made->usage);
+  int status = checkpoint_copy(builder->built.checkpoint, &made->checkpoint);
+  if (status == COPPICE_OK) status = usage_delta_copy(&builder->built.usage, &made->usage);
   if (status == COPPICE_OK) {
-    *copy = made;
+    *mark = made;
   } else {
     builder_mark_free(made);
   }
   return status;
-}
-
-int builder_mark(const CheckpointBuilder *builder, BuilderMark **mark) {
-  return builder_mark_copy(&builder->built, mark);
 }
 
 void builder_mark_free(BuilderMark *mark) {

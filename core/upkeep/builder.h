@@ -37,10 +37,14 @@ int builder_copy_tables(const CheckpointBuilder *builder, Checkpoint **tables);
 typedef struct BuilderMark BuilderMark;
 
 int builder_mark(const CheckpointBuilder *builder, BuilderMark **mark);
-int builder_mark_copy(const BuilderMark *mark, BuilderMark **copy);
 void builder_mark_free(BuilderMark *mark); /* accepts NULL */
 /* Takes over the mark. It cannot fail. */
 void builder_restore(CheckpointBuilder *builder, BuilderMark *mark);
+
+/* A mark that lies in the side stream, and takes no memory. After a failure to load one, the
+ * builder can only be abandoned. */
+int builder_save(CheckpointBuilder *builder, Extent *saved);
+int builder_load(CheckpointBuilder *builder, Extent saved);
 
 /* ---- Ending ---- */
 

@@ -49,7 +49,7 @@ static int free_record(IndexVisitor *visitor, Extent extent) {
 }
 
 static int free_table(CheckpointBuilder *builder, TableState *state) {
-  Freeing freeing = {{free_record, free_record}, builder};
+  Freeing freeing = {{.block = free_record, .document = free_record}, builder};
   TRY(builder_enter_table(builder, state));
   bound_reads(builder);
   TRY(table_engine(state->table)->walk(&builder->index, &freeing.visitor, false));

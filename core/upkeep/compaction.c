@@ -118,34 +118,3 @@ int upkeep_empty_victims(Upkeep *upkeep, const Policy *policy, const SegmentSet 
   upkeep->bytes_to_move -= min_u64(moved_bytes, upkeep->bytes_to_move);
   return COPPICE_OK;
 }
-
-/* ---- Before a thorough compaction ---- */
-
-int upkeep_tidy_thoroughly(Upkeep *upkeep, size_t position, bool *has_more) {
-  CheckpointBuilder *builder = NULL;
-  TRY(start_builder(upkeep, &builder));
-  TableState *table = &builder->built.checkpoint->tables[position];
-  uint64_t old_root = table->root.address;
-  int status = builder_tidy(builder, table, true);
-  bool had_work = status != COPPICE_OK || table->root.address != old_root;
-  *has_more = had_work && table->debt > 0;
-  if (had_work) return builder_publish(builder, status, NULL);
-  builder_abandon(builder);
-  return COPPICE_OK;
-}
-
-int upkeep_seal_streams(Upkeep *upkeep, Appender *commits) {
-  const CheckpointHead *head = &current_checkpoint(upkeep)->head;
-  Coverage coverage = {head->covered, head->resume, head->chain};
-  CheckpointBuilder *builder = NULL;
-  TRY(start_builder(upkeep, &builder));
-  int status = appender_start_segment(&upkeep->side);
-  if (status == COPPICE_OK && head->resume % upkeep->log->payload_bytes != 0) {
-    status = appender_start_segment(commits);
-    coverage.resume = commits->position;
-  }
-  status = builder_publish(builder, status, &coverage);
-  /* Another process would put the next segment elsewhere, and use this one's slot. */
-  if (status != COPPICE_OK) (void)appender_seek(commits, state_summary(upkeep->state).active_end);
-  return status;
-}

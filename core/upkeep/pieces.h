@@ -17,12 +17,19 @@ const Checkpoint *upkeep_checkpoint(const Upkeep *upkeep);
 
 /* ---- Compacting thoroughly. These give up all the history that may go. ---- */
 
-/* One piece of all the merging that the checkpoint's table at `position` could do. */
-int upkeep_tidy_thoroughly(Upkeep *upkeep, size_t position, bool *has_more);
+/* How far the merging of all tables has got. Zeroed at first. */
+typedef struct MergePlace {
+  size_t table; /* a position in the checkpoint; at its table count, all is done */
+  bool has_begun, is_whole;
+  bool has_merged; /* the last call made a checkpoint */
+} MergePlace;
 
-/* Starts both streams on new segments, so that the half-used ones can be emptied too. `commits` is
- * the idle writer's, and all its commits are indexed. */
-int upkeep_seal_streams(Upkeep *upkeep, Appender *commits);
+/* One piece of all the merging that does not copy what the past keeps. */
+int upkeep_merge_thoroughly(Upkeep *upkeep, const Policy *policy, MergePlace *place);
+
+/* Starts the streams on new segments, so that the half-used ones can be emptied too, unless the
+ * past keeps them. `commits` is the idle writer's, and all its commits are indexed. */
+int upkeep_seal_streams(Upkeep *upkeep, const Policy *policy, Appender *commits);
 
 /* The segments to empty: the emptiest first, each under `max_live_percent` full, until they hold
  * `max_live_bytes`. They count as bytes to move until they are freed. */

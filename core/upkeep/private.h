@@ -1,7 +1,7 @@
 /* What the files of core/upkeep share. Each calls only those after it:
  *
- *   pacing, claim, worker, step, piece, compaction, shrink, publish, reclaim, space,
- *   builder_tables, builder, usage_delta */
+ *   pacing, claim, worker, step, piece, compaction, thorough, shrink, publish, reclaim, space,
+ *   builder_saved, builder_tables, builder, usage_delta */
 #ifndef COPPICE_UPKEEP_PRIVATE_H
 #define COPPICE_UPKEEP_PRIVATE_H
 

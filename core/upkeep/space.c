@@ -3,11 +3,7 @@
 enum { MIN_STALE_SEGMENTS = 4 };
 
 bool segment_is_needed_by(const Numbers *checkpoints, const Segment *segment) {
-  for (size_t i = 0; i < checkpoints->count; i++) {
-    if (segment->born <= checkpoints->items[i] && checkpoints->items[i] < segment->died)
-      return true;
-  }
-  return false;
+  return numbers_have_between(checkpoints, segment->born, segment->died);
 }
 
 static bool is_sealed(const Log *log, const Segment *segment, const CheckpointHead *head) {

@@ -39,7 +39,7 @@ static int traverse_children(Traversal *traversal, const NodeView *view, KeyRang
 }
 
 static int traverse(Traversal *traversal, Extent extent, unsigned above, KeyRange range) {
-  if (!extent.address) return COPPICE_OK;
+  if (!extent.address || visitor_skips(traversal->walk.visitor, extent)) return COPPICE_OK;
   NodeView view;
   int status = node_read(traversal->walk.index, extent, above, &view);
   if (status == COPPICE_OK) status = traversal->visit(traversal, extent, &view, range);
