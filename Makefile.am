@@ -34,6 +34,7 @@ include build-aux/local.am
 include docs/local.am
 include examples/local.am
 include core/local.am
+include core/codec/local.am
 include core/log/local.am
 include core/api/local.am
 include core/txn/local.am

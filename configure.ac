@@ -37,6 +37,9 @@ AC_CHECK_HEADER([sqlite3ext.h], [], [COPPICE_MISSING([SQLite's headers], [libsql
 AC_CHECK_HEADER([xxhash.h], [], [COPPICE_MISSING([xxHash's header], [libxxhash-dev])])
 COPPICE_LIBRARY([snappy-c.h], [snappy], [snappy_compress],
   [CORE_LIBS=-lsnappy], [COPPICE_MISSING([Snappy], [libsnappy-dev])])
+COPPICE_LIBRARY([lz4.h], [lz4], [LZ4_loadDict], [], [COPPICE_MISSING([LZ4], [liblz4-dev])])
+COPPICE_LIBRARY([zdict.h], [zstd], [ZDICT_getDictHeaderSize],
+  [], [COPPICE_MISSING([Zstandard 1.4.5 or later], [libzstd-dev])])
 
 AC_ARG_WITH([liburing],
   [AS_HELP_STRING([--without-liburing], [do not use io_uring even where liburing is present])],
@@ -46,7 +49,19 @@ AS_IF([test "$with_liburing" != no],
     [CORE_LIBS="$CORE_LIBS -luring"
      AC_DEFINE([HAVE_LIBURING], [1], [Define to 1 to batch reads with liburing.])],
     [AS_IF([test "$with_liburing" = yes], [COPPICE_MISSING([liburing], [liburing-dev])])])])
+
+dnl libcoppice.a holds LZ4 and Zstandard, so a program's link line names neither. Where the system
+dnl has no archive of one, coppice.pc names it.
+STATIC_LIBS=$CORE_LIBS
+for coppice_codec in lz4 zstd; do
+  CORE_LIBS="$CORE_LIBS -l$coppice_codec"
+  coppice_archive=`$CC $CFLAGS $LDFLAGS -print-file-name=lib$coppice_codec.a`
+  AS_IF([test -f "$coppice_archive"], [CODEC_ARCHIVES="$CODEC_ARCHIVES $coppice_archive"],
+    [STATIC_LIBS="$STATIC_LIBS -l$coppice_codec"])
+done
 AC_SUBST([CORE_LIBS])
+AC_SUBST([STATIC_LIBS])
+AC_SUBST([CODEC_ARCHIVES])
 
 AS_IF([test -n "$coppice_missing"],
   [AC_MSG_ERROR([install these and run configure again:$coppice_missing])])

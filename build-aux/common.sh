@@ -2,7 +2,7 @@
 # What ./run and its helpers share. Source it from the top folder.
 
 build_packages=(autoconf automake gcc make libc6-dev libsqlite3-dev libsnappy-dev libxxhash-dev
-  liburing-dev libcmocka-dev sqlite3)
+  liblz4-dev libzstd-dev liburing-dev libcmocka-dev pkgconf sqlite3)
 # shellcheck disable=SC2034  # for the scripts that source this one
 bench_packages=(librocksdb-dev libleveldb-dev liblmdb-dev)
 jobs=${JOBS:-$(nproc)}

@@ -28,7 +28,7 @@ HARMLESS = re.compile(
       | (ceil|floor|trunc|round|fabs|fmod|frexp|ldexp|nextafter|log2?|pow|sqrt)[fl]?
       | __ctype_\w+ | to(lower|upper) | __errno_location | strerror | gmtime_r
       | pthread_(mutex|cond|rwlock)_\w+ | pthread_(once|self|atfork|key_\w+|[gs]etspecific)
-      | snappy_\w+
+      | snappy_\w+ | LZ4_\w+ | ZSTD_\w+ | ZDICT_\w+
       | _GLOBAL_OFFSET_TABLE_ | __tls_get_addr | __stack_chk_\w+ | __\w+[dt]i[234] | __aarch64_\w+
       | __cpu_\w+""",
     re.VERBOSE,

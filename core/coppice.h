@@ -234,6 +234,16 @@ typedef enum coppice_engine {
 
 enum { COPPICE_TABLE_UNCOMPRESSED = 1, COPPICE_TABLE_NO_SEQ_INDEX = 2 };
 
+/* How a table's bodies are stored. What does not shrink is always kept as it is. */
+typedef enum coppice_compression {
+  /* Snappy at first; then LZ4, with a dictionary that is trained on the table's own rows. In a file
+   * of format 1 it means Snappy. */
+  COPPICE_COMPRESS_AUTO = 0,
+  COPPICE_COMPRESS_NONE = 1,
+  COPPICE_COMPRESS_SNAPPY = 2,
+  COPPICE_COMPRESS_ZSTD = 3 /* the smallest: Zstandard, with a dictionary in the same way */
+} coppice_compression;
+
 typedef struct coppice_table_options {
   uint32_t engine;
   uint32_t flags;

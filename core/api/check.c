@@ -61,7 +61,8 @@ static int read_document(Check *check, Extent extent) {
   Slice body;
   TRY(document_reader_load(reader, log_reader_of(check), extent, DOCUMENT_SCAN));
   TRY(document_reader_finish(reader, log_reader_of(check), &check->spare));
-  return document_body(check->log, &reader->record, reader->document.codec, &check->plain, &body);
+  return log_reader_body(log_reader_of(check), &reader->record, reader->document.codec,
+                         &check->plain, &body);
 }
 
 static int visit_document(IndexVisitor *visitor, Extent document) {

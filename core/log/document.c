@@ -32,15 +32,3 @@ int document_decode(Log *log, const Record *record, Document *document) {
   }
   return COPPICE_OK;
 }
-
-int document_body(Log *log, const Record *record, Codec codec, Buffer *plain, Slice *body) {
-  *body = record->body;
-  if (codec == CODEC_NONE) return COPPICE_OK;
-  size_t size = 0;
-  if (codec_plain_size(codec, record->body, &size)) {
-    TRY(buffer_resize(plain, size));
-    *body = buffer_slice(plain);
-    if (codec_expand(codec, record->body, plain->data, size)) return COPPICE_OK;
-  }
-  return log_damaged(log, record->address, "a document does not decompress");
-}

@@ -6,7 +6,7 @@
 #ifndef COPPICE_LOG_DOCUMENT_H
 #define COPPICE_LOG_DOCUMENT_H
 
-#include "log/codec.h"
+#include "codec/codec.h"
 #include "log/record.h"
 
 typedef struct Document {
@@ -30,8 +30,5 @@ int document_append(Appender *appender, const Document *document, Slice stored, 
 
 /* From a record with a verified head. */
 int document_decode(Log *log, const Record *record, Document *document);
-
-/* From a record with a verified body. `*body` lies in the record or in `plain`. */
-int document_body(Log *log, const Record *record, Codec codec, Buffer *plain, Slice *body);
 
 #endif

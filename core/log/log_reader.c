@@ -2,6 +2,8 @@
  * of rows its table, as a varint. */
 #include "log/log_reader.h"
 
+#include "log/dictionary_record.h"
+
 enum {
   MAX_READS_TOGETHER = 32,
   MISSES_PER_ADMISSION = 13,
@@ -48,20 +50,47 @@ static bool is_worth_caching(LogReader *reader, BlockUse use, size_t size) {
   return cache_has_room(size, class_of(use)) || ++reader->misses % MISSES_PER_ADMISSION == 0;
 }
 
+static int expand(LogReader *reader, const StoredBody *stored, uint64_t address, uint8_t *plain) {
+  Dictionary *dictionary = NULL;
+  if (stored->dictionary) {
+    DictionaryEntry *entry = dictionaries_find(reader->dictionaries, stored->dictionary);
+    if (!entry) return log_damaged(reader->log, address, "a record's dictionary is missing");
+    TRY(dictionary_load(reader->log, entry, &dictionary));
+  }
+  int status = codec_expand(stored, dictionary, plain);
+  if (status != COPPICE_CORRUPT) return status;
+  return log_damaged(reader->log, address, "a record does not decompress");
+}
+
+int log_reader_body(LogReader *reader, const Record *record, Codec codec, Buffer *plain,
+                    Slice *body) {
+  *body = record->body;
+  if (codec == CODEC_NONE) return COPPICE_OK;
+  StoredBody stored;
+  if (!codec_parse(codec, record->body, &stored)) {
+    return log_damaged(reader->log, record->address, "a record does not decompress");
+  }
+  TRY(buffer_resize(plain, stored.plain_size));
+  *body = buffer_slice(plain);
+  return expand(reader, &stored, record->address, plain->data);
+}
+
 static int decode_block(LogReader *reader, Slice raw, Extent extent, BlockUse use, Block **block) {
   Log *log = reader->log;
   Record record;
-  size_t size = 0;
+  StoredBody stored;
   TRY(record_verify(log, raw, extent.address, RECORD_BLOCK, &record));
-  if (record.head.size == 0 || !codec_plain_size((Codec)record.head.data[0], record.body, &size)) {
+  if (record.head.size == 0 || !codec_parse((Codec)record.head.data[0], record.body, &stored)) {
     return log_damaged(log, extent.address, "a malformed block");
   }
+  size_t size = stored.plain_size;
   uint8_t *data = NULL;
   Block *made = block_new(size, &data);
   if (!made) return FAIL_NO_MEMORY();
-  if (!codec_expand((Codec)record.head.data[0], record.body, data, size)) {
+  int status = expand(reader, &stored, extent.address, data);
+  if (status != COPPICE_OK) {
     block_release(made);
-    return log_damaged(log, extent.address, "a block does not decompress");
+    return status;
   }
   if (is_worth_caching(reader, use, size)) {
     cache_add(log->cache_owner, extent.address, made, class_of(use));
@@ -297,11 +326,11 @@ coppice_table block_rows_table(const Record *record) {
   return read_varint(&reader);
 }
 
-int block_append(Appender *appender, coppice_table table, Slice bytes, BlockUse use, bool compress,
-                 Scratch *scratch, Extent *extent) {
+int block_append(Appender *appender, coppice_table table, Slice bytes, BlockUse use,
+                 Encoding encoding, Scratch *scratch, Extent *extent) {
   Slice stored = bytes;
   Codec codec = CODEC_NONE;
-  if (compress) TRY(codec_compress(&stored, &scratch->body, &codec));
+  TRY(codec_compress(encoding, &stored, &scratch->body, &codec));
   uint8_t fields[1 + VARINT_MAX_BYTES] = {(uint8_t)codec};
   Slice head = {fields, use == USE_ROWS ? (size_t)(put_varint(fields + 1, table) - fields) : 1};
   Record record;

@@ -3,6 +3,7 @@
 #define COPPICE_LOG_LOG_READER_H
 
 #include "index/index.h"
+#include "log/dictionaries.h"
 #include "log/document.h"
 
 /* One pass over an index, which takes fewer steps than its file has bits. Blocks that are reached
@@ -16,7 +17,8 @@ typedef struct LogReader {
   Log *log;
   /* By stream, the appenders that this thread writes through: their buffers are read too. */
   Appender *appenders[GHOSTS];
-  bool uncached;         /* always go to the file */
+  const Dictionaries *dictionaries; /* of the checkpoint that it reads; its owner keeps them */
+  bool uncached;                    /* always go to the file */
   uint64_t mapped_bytes; /* of the file; only for a thread that has pinned what it reads */
   Pass *pass;            /* counts the blocks that are read; or NULL */
   unsigned misses;
@@ -45,8 +47,12 @@ static inline int log_reader_see(LogReader *reader, Window *window, Extent exten
   return COPPICE_OK;
 }
 
-int block_append(Appender *appender, coppice_table table, Slice bytes, BlockUse use, bool compress,
-                 Scratch *scratch, Extent *extent);
+/* From a document's record with a verified body. `*body` lies in the record or in `plain`. */
+int log_reader_body(LogReader *reader, const Record *record, Codec codec, Buffer *plain,
+                    Slice *body);
+
+int block_append(Appender *appender, coppice_table table, Slice bytes, BlockUse use,
+                 Encoding encoding, Scratch *scratch, Extent *extent);
 /* From a block's verified head: the table of a page of rows, or 0 for any other block. */
 coppice_table block_rows_table(const Record *record);
 

@@ -99,8 +99,8 @@ static int read_body(Cursor *cursor) {
   DocumentReader *reader = cursor->row_document;
   LogReader *source = &cursor->reader->log;
   TRY(document_reader_finish(reader, source, &cursor->spare));
-  return document_body(source->log, &reader->record, reader->document.codec, &cursor->plain,
-                       &cursor->inline_body);
+  return log_reader_body(source, &reader->record, reader->document.codec, &cursor->plain,
+                         &cursor->inline_body);
 }
 
 /* The document may have moved or been written over since its head was read. */

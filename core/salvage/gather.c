@@ -31,7 +31,8 @@ int salvage_read_row(Salvage *salvage, coppice_table table, IndexRow *row) {
   row->seq = document->seq;
   row->meta = document->meta;
   TRY(document_reader_finish(reader, &salvage->reader, &salvage->spare));
-  return document_body(log, &reader->record, document->codec, &salvage->plain, &row->body);
+  return log_reader_body(&salvage->reader, &reader->record, document->codec, &salvage->plain,
+                         &row->body);
 }
 
 static int open_index(Gathering *gathering, const TableState *state, Index *index) {
@@ -182,7 +183,8 @@ static int gather_document(Gathering *gathering, Record *record) {
     Slice body;
     find.row.document = (Extent){record->address, record->size};
     TRY(sweep_read_body(&gathering->sweep, record, &gathering->spare));
-    TRY(document_body(gathering->log, record, document.codec, &gathering->plain, &body));
+    TRY(log_reader_body(&gathering->salvage->reader, record, document.codec, &gathering->plain,
+                        &body));
   }
   return offer(gathering, table, &find);
 }

@@ -11,6 +11,7 @@ Checkpoint *checkpoint_retain(Checkpoint *checkpoint) {
 
 void checkpoint_release(Checkpoint *checkpoint) {
   if (!checkpoint || atomic_fetch_sub(&checkpoint->references, 1) > 1) return;
+  dictionaries_release(checkpoint->dictionaries);
   free(checkpoint->tables);
   free(checkpoint);
 }
@@ -36,6 +37,7 @@ int checkpoint_copy(const Checkpoint *original, Checkpoint **copy) {
   }
   made->head = original->head;
   made->live_bytes = original->live_bytes;
+  made->dictionaries = dictionaries_retain(original->dictionaries);
   made->table_count = original->table_count;
   for (size_t i = 0; i < made->table_count; i++) made->tables[i] = original->tables[i];
   *copy = made;

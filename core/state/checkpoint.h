@@ -4,6 +4,7 @@
 #define COPPICE_STATE_CHECKPOINT_H
 
 #include "log/commit_record.h"
+#include "log/dictionaries.h"
 #include "state/table.h"
 
 typedef struct CheckpointHead {
@@ -24,6 +25,7 @@ typedef struct Checkpoint {
   uint64_t live_bytes;
   TableState *tables; /* in order of id */
   size_t table_count, table_capacity;
+  Dictionaries *dictionaries; /* retained; always NULL in format 1 */
 } Checkpoint;
 
 /* How much of the commit stream a checkpoint holds; see CheckpointHead. */

@@ -1,9 +1,11 @@
-/* Our compressor, with Snappy's own as the oracle. */
-#include "log/codec.h"
+/* Every codec gives back what it was given, and refuses what it did not write. */
+#include "codec/codec.h"
 
 #include <snappy-c.h>
+#include <stdio.h>
 
-#include "log/snappy_writer.h"
+#include "codec/snappy_writer.h"
+#include "codec/training.h"
 #include "tests/index_model_parts.h"
 #include "tests/setting.h"
 
@@ -32,10 +34,10 @@ static void snappy_expands_it_and_would_do_little_better(void **state) {
     fill_mixed(plain, size, (size_t)4 << draw_below(&random, 8), &random);
     assert_int_equal(snappy_compress((char *)plain, size, (char *)other, &other_size), SNAPPY_OK);
     Slice ours = slice_of(stored, snappy_write(slice_of(plain, size), stored));
-    size_t plain_size = 0;
-    assert_true(codec_plain_size(CODEC_SNAPPY, ours, &plain_size));
-    assert_int_equal(plain_size, size);
-    assert_true(codec_expand(CODEC_SNAPPY, ours, other, size));
+    StoredBody body;
+    assert_true(codec_parse(CODEC_SNAPPY, ours, &body));
+    assert_int_equal(body.plain_size, size);
+    assert_int_equal(codec_expand(&body, NULL, other), COPPICE_OK);
     assert_int_equal(memcmp(other, plain, size), 0);
     our_bytes += ours.size;
     their_bytes += other_size;
@@ -46,8 +48,124 @@ static void snappy_expands_it_and_would_do_little_better(void **state) {
   assert_true(our_bytes < their_bytes / 100 * 105);
 }
 
+static void add_records(Samples *samples, const char *format, size_t bytes, uint64_t *random) {
+  while (samples->bytes.size < bytes) {
+    char text[400];
+    size_t start = samples->bytes.size;
+    int size = snprintf(text, sizeof text, format, (unsigned)draw_below(random, 1000),
+                        (unsigned)draw(random));
+    assert_int_equal(buffer_append(&samples->bytes, slice_of(text, (size_t)size)), COPPICE_OK);
+    assert_int_equal(samples_close(samples, start), COPPICE_OK);
+  }
+}
+
+#define ORDERS "{\"order\":%u,\"state\":\"waiting for payment\",\"basket\":\"%x\",\"gift\":false}"
+#define READINGS "<reading sensor='north roof %u' unit='degrees Celsius' raw='%x' quality='good'/>"
+
+static Dictionary *train_on(const char *format, size_t bytes, Dictionary *incumbent,
+                            uint64_t *gap_percent) {
+  uint64_t random = test_setting("COPPICE_SEED", 1) + bytes;
+  Training training = {COPPICE_COMPRESS_AUTO, dictionary_retain(incumbent), {{0}, 0, 0, 0}, {0}, 0};
+  add_records(&training.samples, format, bytes, &random);
+  assert_int_equal(training_run(&training), COPPICE_OK);
+  Dictionary *winner = NULL;
+  if (training.winner.size) {
+    assert_int_equal(dictionary_new(300, buffer_slice(&training.winner), &winner), COPPICE_OK);
+  }
+  *gap_percent = training.gap_percent;
+  training_free(&training);
+  return winner;
+}
+
+/* Expands into exactly the room that the body asks for, so that a sanitizer sees any overrun. */
+static bool gives_back(Codec codec, Slice stored, Dictionary *dictionary, Slice plain) {
+  StoredBody body;
+  if (!codec_parse(codec, stored, &body)) return false;
+  assert_true(body.plain_size <= stored.size * 256 + (64 << 10));
+  if (body.dictionary && (!dictionary || body.dictionary != dictionary_number(dictionary))) {
+    return false;
+  }
+  uint8_t *bytes = malloc(body.plain_size + !body.plain_size);
+  int status = codec_expand(&body, body.dictionary ? dictionary : NULL, bytes);
+  assert_true(status == COPPICE_OK || status == COPPICE_CORRUPT);
+  bool is_same = status == COPPICE_OK && slice_equal(slice_of(bytes, body.plain_size), plain);
+  free(bytes);
+  return is_same;
+}
+
+static void every_encoding_gives_the_body_back(void **state) {
+  (void)state;
+  uint64_t random = test_setting("COPPICE_SEED", 1);
+  uint64_t gap = 0;
+  Dictionary *dictionaries[] = {NULL, train_on(ORDERS, 3000, NULL, &gap),
+                                train_on(ORDERS, 100000, NULL, &gap)};
+  Buffer scratch = {0};
+  for (uint64_t round = 0; round < 900 * test_setting("COPPICE_ROUNDS", 1); round++) {
+    size_t size = draw_below(&random, (size_t)2 << draw_below(&random, 18));
+    uint8_t *plain = malloc(size + !size);
+    fill_mixed(plain, size, (size_t)4 << draw_below(&random, 14), &random);
+    for (size_t i = 0; round % 5 && i < size; i++) plain[i] = 'a' + plain[i] % 16;
+    Encoding encoding = {round % 2 ? CODEC_LZ4 : CODEC_ZSTD, dictionaries[round % 3]};
+    Slice stored = {plain, size};
+    Codec codec;
+    assert_int_equal(codec_compress(encoding, &stored, &scratch, &codec), COPPICE_OK);
+    assert_true(codec == CODEC_NONE ? stored.size == size : stored.size < size);
+    assert_true(gives_back(codec, stored, encoding.dictionary, slice_of(plain, size)));
+    if (codec != CODEC_NONE) {
+      assert_false(gives_back(codec, slice_until(stored, stored.size - 1), encoding.dictionary,
+                              slice_of(plain, size)));
+      scratch.data[draw_below(&random, min_size(stored.size, 12))] = (uint8_t)draw(&random);
+      (void)gives_back(codec, stored, encoding.dictionary, slice_of(plain, size));
+    }
+    free(plain);
+  }
+  buffer_free(&scratch);
+  for (size_t i = 0; i < 3; i++) dictionary_release(dictionaries[i]);
+}
+
+static void a_long_run_of_one_byte_stays_within_the_bound_on_lengths(void **state) {
+  (void)state;
+  enum { BYTES = 8 << 20 };
+  uint8_t *zeros = calloc(1, BYTES);
+  Slice stored = {zeros, BYTES};
+  Buffer scratch = {0};
+  Codec codec;
+  assert_int_equal(codec_compress((Encoding){CODEC_ZSTD, NULL}, &stored, &scratch, &codec),
+                   COPPICE_OK);
+  assert_true(stored.size < BYTES / 200);
+  assert_true(gives_back(codec, stored, NULL, slice_of(zeros, BYTES)));
+  StoredBody body;
+  assert_false(codec_parse(CODEC_ZSTD, slice_of("\x00\x80\x80\x80\x80\x01 frame", 12), &body));
+  buffer_free(&scratch);
+  free(zeros);
+}
+
+static void a_dictionary_is_kept_only_if_it_wins_on_other_rows(void **state) {
+  (void)state;
+  uint64_t gap = 0;
+  uint64_t other_gap = 0;
+  Dictionary *orders = train_on(ORDERS, 200000, NULL, &gap);
+  assert_non_null(orders);
+  assert_null(train_on(ORDERS, 200001, orders, &other_gap));
+  assert_null(train_on("%x%x", 200000, NULL, &other_gap));
+
+  Samples drifted = {0};
+  add_records(&drifted, READINGS, 25000, &(uint64_t){7});
+  assert_int_equal(samples_measure_gap(&drifted, (Encoding){CODEC_LZ4, orders}, &other_gap),
+                   COPPICE_OK);
+  assert_true(other_gap > 2 * gap);
+  Dictionary *readings = train_on(READINGS, 200000, orders, &other_gap);
+  assert_non_null(readings);
+  samples_free(&drifted);
+  dictionary_release(orders);
+  dictionary_release(readings);
+}
+
 int main(void) {
   const struct CMUnitTest tests[] = {
-      cmocka_unit_test(snappy_expands_it_and_would_do_little_better)};
+      cmocka_unit_test(snappy_expands_it_and_would_do_little_better),
+      cmocka_unit_test(every_encoding_gives_the_body_back),
+      cmocka_unit_test(a_long_run_of_one_byte_stays_within_the_bound_on_lengths),
+      cmocka_unit_test(a_dictionary_is_kept_only_if_it_wins_on_other_rows)};
   return cmocka_run_group_tests(tests, NULL, NULL);
 }

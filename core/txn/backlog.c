@@ -72,7 +72,8 @@ static bool compress_next(Backlog *backlog) {
   if (!place) return false;
   place->stored = place->body;
   /* It cannot fail: backlog_add made the room. */
-  (void)codec_compress(&place->stored, &place->compressed, &place->codec);
+  (void)codec_compress((Encoding){CODEC_SNAPPY, NULL}, &place->stored, &place->compressed,
+                       &place->codec);
   atomic_store_explicit(&place->is_pending, false, memory_order_release);
   return true;
 }
@@ -162,7 +163,8 @@ int backlog_oldest(Backlog *backlog, Buffer *scratch, Document *document, Slice 
   *document = place->document;
   *stored = place->body;
   /* The helper has it, and may have lost its core. */
-  if (place->is_pending) return codec_compress(stored, scratch, &document->codec);
+  if (place->is_pending)
+    return codec_compress((Encoding){CODEC_SNAPPY, NULL}, stored, scratch, &document->codec);
   *stored = place->stored;
   document->codec = place->codec;
   return COPPICE_OK;

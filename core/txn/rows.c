@@ -78,7 +78,8 @@ static int log_now(Txn *txn, Document document, Slice body) {
   bool is_inline = row_is_inline(&document, body.size);
   document.codec = CODEC_NONE;
   if (!is_inline && table_compresses(document.table)) {
-    TRY(codec_compress(&body, &txn->writer->scratch.body, &document.codec));
+    TRY(codec_compress((Encoding){CODEC_SNAPPY, NULL}, &body, &txn->writer->scratch.body,
+                       &document.codec));
   }
   return log_row(txn, &document, body, is_inline);
 }

@@ -17,7 +17,8 @@ static int account(CheckpointBuilder *builder, Extent extent, int sign) {
 static int write_block(IndexWriter *writer, Slice bytes, BlockUse use, bool compress,
                        Extent *extent) {
   CheckpointBuilder *builder = builder_of(writer);
-  TRY(block_append(builder->side, builder->table->table, bytes, use, compress, &builder->scratch,
+  TRY(block_append(builder->side, builder->table->table, bytes, use,
+                   (Encoding){compress ? CODEC_SNAPPY : CODEC_NONE, NULL}, &builder->scratch,
                    extent));
   return account(builder, *extent, 1);
 }

@@ -1,6 +1,6 @@
 /* The format is the plain size as a varint, and then instructions. The low two bits of each one's
  * first byte say which it is: literal bytes, or a copy of earlier output by distance and length. */
-#include "log/snappy_writer.h"
+#include "codec/snappy_writer.h"
 
 enum {
   BLOCK_BYTES = 1 << 16, /* so that a position or a distance fits 16 bits */

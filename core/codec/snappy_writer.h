@@ -2,8 +2,8 @@
  * exception that this throws without memory would end the process: C cannot catch it, and a program
  * that links libcoppice.a need not link the C++ runtime that could. Snappy still expands the
  * result, which allocates nothing. */
-#ifndef COPPICE_LOG_SNAPPY_WRITER_H
-#define COPPICE_LOG_SNAPPY_WRITER_H
+#ifndef COPPICE_CODEC_SNAPPY_WRITER_H
+#define COPPICE_CODEC_SNAPPY_WRITER_H
 
 #include "util/bytes.h"
 

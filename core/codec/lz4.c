@@ -1,0 +1,36 @@
+/* LZ4's block format. */
+#include <lz4.h>
+
+#include "codec/private.h"
+
+static void *load_stream(Slice bytes) {
+  LZ4_stream_t *stream = LZ4_createStream();
+  if (stream) LZ4_loadDict(stream, (const char *)bytes.data, (int)bytes.size);
+  return stream;
+}
+
+static void free_stream(void *stream) {
+  LZ4_freeStream(stream);
+}
+
+size_t lz4_write(Dictionary *dictionary, Slice plain, uint8_t *to, size_t capacity) {
+  static const Preparer preparer = {LZ4_WRITING, load_stream, free_stream};
+  const char *from = (const char *)plain.data;
+  if (!dictionary) {
+    return (size_t)LZ4_compress_default(from, (char *)to, (int)plain.size, (int)capacity);
+  }
+  const LZ4_stream_t *loaded = dictionary_prepared(dictionary, &preparer);
+  if (!loaded) return 0;
+  /* Copying the loaded stream is far quicker than loading the dictionary again. */
+  LZ4_stream_t stream = *loaded;
+  return (size_t)LZ4_compress_fast_continue(&stream, from, (char *)to, (int)plain.size,
+                                            (int)capacity, 1);
+}
+
+int lz4_expand(Dictionary *dictionary, Slice stored, uint8_t *plain, size_t size) {
+  Slice before = dictionary ? dictionary_bytes(dictionary) : (Slice){0};
+  int written =
+      LZ4_decompress_safe_usingDict((const char *)stored.data, (char *)plain, (int)stored.size,
+                                    (int)size, (const char *)before.data, (int)before.size);
+  return written == (int)size ? COPPICE_OK : COPPICE_CORRUPT;
+}
