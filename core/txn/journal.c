@@ -23,8 +23,8 @@ static int append_row(Buffer *block, const MemtableEntry *entry) {
 }
 
 static int write_block(JournalWriter *journal, const Buffer *bytes, Extent *extent) {
-  return block_append(journal->side, 0, buffer_slice(bytes), USE_ONCE, true, &journal->scratch,
-                      extent);
+  return block_append(journal->side, 0, buffer_slice(bytes), USE_ONCE,
+                      (Encoding){CODEC_SNAPPY, NULL}, &journal->scratch, extent);
 }
 
 static int close_block(JournalWriter *journal) {

@@ -19,8 +19,8 @@ int builder_save(CheckpointBuilder *builder, Extent *saved) {
   Buffer bytes = {0};
   int status = encode(&builder->built, &bytes);
   if (status == COPPICE_OK) {
-    status = block_append(builder->side, 0, buffer_slice(&bytes), USE_ONCE, true, &builder->scratch,
-                          saved);
+    status = block_append(builder->side, 0, buffer_slice(&bytes), USE_ONCE,
+                          (Encoding){CODEC_SNAPPY, NULL}, &builder->scratch, saved);
   }
   buffer_free(&bytes);
   return status;
