@@ -18,6 +18,7 @@
 #
 #   make core/tests/lsm_test && core/tests/lsm_test    one test
 #   make check TESTS=sql-tests/keys.sql                one test, in its environment
+#   COPPICE_FORMAT=1 make check                        every test, with new files in that format
 
 core_sources =
 ext_sources =
@@ -82,17 +83,21 @@ EXTRA_coppice_so_DEPENDENCIES = build-aux/exports.map
 noinst_LIBRARIES = libcore.a
 libcore_a_SOURCES = $(core_sources)
 
-LDADD = libtestsupport.a libcore.a $(CORE_LIBS) -lcmocka -lsqlite3 -lm
+LDADD = core/tests/chosen_format.$(OBJEXT) libtestsupport.a libcore.a $(CORE_LIBS) -lcmocka -lsqlite3 -lm
 TEST_EXTENSIONS = .sh .sql
 SH_LOG_COMPILER = bash
 AM_TESTS_ENVIRONMENT = \
-  export COPPICE_EXTENSION='$(abs_builddir)/coppice.so' COPPICE_SOURCE='$(abs_srcdir)';
+  export COPPICE_EXTENSION='$(abs_builddir)'/coppice$${COPPICE_FORMAT:+.test}.so COPPICE_SOURCE='$(abs_srcdir)';
 EXTRA_DIST += $(script_tests)
 
 if CAN_TEST
 check_LIBRARIES = libtestsupport.a
 libtestsupport_a_SOURCES = $(test_support)
 check_PROGRAMS = $(c_tests)
+check_DATA += coppice.test.so
+CLEANFILES += coppice.test.so
+coppice.test.so: $(coppice_so_OBJECTS) core/tests/chosen_format.$(OBJEXT)
+	$(AM_V_CCLD)$(coppice_so_LINK) $^ $(coppice_so_LDADD) $(LIBS)
 TESTS = $(c_tests) $(script_tests)
 else
 check-local:

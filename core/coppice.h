@@ -104,7 +104,8 @@ typedef struct coppice_open_options {
     const char *temporary_folder;
     uint64_t temporary_folder_slot; /* keeps the layout where a pointer is shorter */
   };
-  uint64_t reserved[3];
+  uint64_t format; /* of a new file: 1 or 2; 0 takes the process's setting `format` */
+  uint64_t reserved[2];
 } coppice_open_options;
 
 /* Opens the store at `path`, or an anonymous one that vanishes at close if `path` is NULL.
@@ -388,6 +389,15 @@ COPPICE_API int coppice_revert_table(coppice_txn *txn, coppice_txn *past, coppic
                                      const coppice_progress *progress, uint64_t *rows_changed);
 
 /* ---- Care ---------------------------------------------------------------------------------- */
+
+/* The file's format, 1 or 2, as of the transaction's start or later. */
+COPPICE_API int coppice_format(const coppice_txn *txn);
+
+/* Gives the file format 2, which Coppice 0.1 refuses to open. `txn` is a writer, and may have
+ * written. The upgrade is durable on return, and a rollback does not undo it. No row is rewritten,
+ * and other handles and processes carry on. On a file of format 2 it does nothing, at no cost.
+ * BUSY while a process of Coppice 0.1 has the file open. */
+COPPICE_API int coppice_upgrade_format(coppice_txn *txn);
 
 /* Reclaims all stale space that no reader, snapshot or history_seconds needs, puts rows in key
  * order and shrinks the file. `txn` is a writer that has written nothing, and stays one. What was

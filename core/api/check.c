@@ -177,7 +177,7 @@ static int check_way_in(Check *check) {
   uint64_t anchored = state_summary(check->txn->store->state).anchored;
   bool is_intact = false;
   Anchor anchor;
-  TRY(header_is_intact(log->file, &is_intact));
+  TRY(header_can_be_opened(&log->header, &is_intact));
   TRY(header_read_anchor(&log->header, &anchor));
   if (!is_intact || anchor.checkpoint < anchored) {
     return FAIL(COPPICE_CORRUPT, "%s is damaged at offset 0: bad header", os_path(log->file));

@@ -38,6 +38,7 @@ static int make_unfinished(StoreState *like, const char *path, const Filling *fi
       .flags = COPPICE_OPEN_CREATE | COPPICE_OPEN_EXCLUSIVE,
       .segment_bytes = log->header.identity.segment_bytes,
       .permissions_from = log->is_anonymous ? NULL : os_full_path(log->file),
+      .format = log_format(log),
       .comparators = comparators,
       .comparator_count = COPPICE_MAX_COMPARATORS};
   coppice_db *copy = NULL;

@@ -40,8 +40,9 @@ static int create_store(const Opening *opening, Header *header) {
   if (status != COPPICE_NOT_FOUND)
     return status == COPPICE_OK ? header_make_durable(header) : status;
   uint32_t segment_bytes = opening->options->segment_bytes;
-  status = header_create(header, file, segment_bytes ? segment_bytes : DEFAULT_SEGMENT_BYTES);
-  if (status == COPPICE_OK) status = header_make_durable(header);
+  uint64_t format = opening->options->format;
+  status = header_create(header, file, segment_bytes ? segment_bytes : DEFAULT_SEGMENT_BYTES,
+                         format ? (Format)format : (Format)setting_value(SETTING_FORMAT));
   /* So that the next attempt flushes too. */
   if (status != COPPICE_OK) (void)os_truncate(file, 0);
   return status;
@@ -87,6 +88,7 @@ static int check_options(const coppice_open_options *options) {
   if (options->segment_bytes && !segment_size_is_valid(options->segment_bytes)) {
     return FAIL(COPPICE_INVALID, "a segment is a power of two from 4 KiB to 64 MiB");
   }
+  if (options->format > NEWEST_FORMAT) return FAIL(COPPICE_INVALID, "a format is 1 or 2");
   if (options->comparator_count > COPPICE_MAX_COMPARATORS) {
     return FAIL(COPPICE_INVALID, "a store has at most %d comparators", COPPICE_MAX_COMPARATORS);
   }

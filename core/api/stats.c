@@ -37,6 +37,7 @@ static int report_store(coppice_txn *txn, Report *report) {
   uint64_t tail_bytes = now.active_end - now.indexed_end;
   uint64_t live_bytes = now.live_bytes + tail_bytes;
   Figure figures[] = {
+      {"format", log_format(log)},
       {"file_bytes", file_bytes},
       {"live_bytes", live_bytes},
       {"stale_bytes", used_bytes - min_u64(used_bytes, live_bytes + HEADER_BYTES)},

@@ -44,7 +44,19 @@ int locks_mark_present(OsFile *file) {
 }
 
 bool locks_others_are_present(Locks *locks) {
-  return os_locked_elsewhere(locks->file, LOCK_PRESENT, 1);
+  return os_locked_elsewhere(locks->file, LOCK_OLD_PRESENT, 2);
+}
+
+bool locks_old_code_is_present(Locks *locks) {
+  return os_locked_elsewhere(locks->file, LOCK_OLD_PRESENT, 1);
+}
+
+int locks_bar_old_code(Locks *locks) {
+  return os_lock(locks->file, LOCK_OLD_PRESENT, 1, LOCK_MODE_EXCLUSIVE);
+}
+
+void locks_admit_old_code(Locks *locks) {
+  unlock_bytes(locks->file, LOCK_OLD_PRESENT, 1);
 }
 
 int locks_begin_creation(OsFile *file) {

@@ -45,6 +45,13 @@ bool locks_writer_is_elsewhere(Locks *locks);
 /* Whether another process has the file open. */
 bool locks_others_are_present(Locks *locks);
 
+/* ---- Old code: a process whose Coppice knows only format 1 ---- */
+
+bool locks_old_code_is_present(Locks *locks);
+/* Between these two, old code cannot open the file. BUSY if it has it open. */
+int locks_bar_old_code(Locks *locks);
+void locks_admit_old_code(Locks *locks);
+
 /* ---- Pins ---- */
 
 int locks_pin(Locks *locks, uint64_t checkpoint);

@@ -11,8 +11,11 @@
 /* Numbers of the bytes that are locked. They lie past any real offset. */
 #define LOCK_WRITER (UINT64_C(1) << 60)
 #define LOCK_LEASE (LOCK_WRITER + 1)
-#define LOCK_PRESENT (LOCK_WRITER + 3) /* shared, by every process that has the file open */
-#define LOCK_PINS (LOCK_WRITER + 16)   /* plus a checkpoint's number; shared */
+/* Every process that has the file open shares one of these two: the first if its code knows only
+ * format 1, and else the second. */
+#define LOCK_OLD_PRESENT (LOCK_WRITER + 3)
+#define LOCK_PRESENT (LOCK_WRITER + 4)
+#define LOCK_PINS (LOCK_WRITER + 16) /* plus a checkpoint's number; shared */
 
 typedef enum WriterLock {
   WRITER_LOCK_FREE,

@@ -2,8 +2,6 @@
 
 #include "util/error.h"
 
-_Static_assert((int)HEADER_START_BYTES <= (int)WITNESS_BYTES, "the file's start is a witness");
-
 void guard_init(Guard *guard, OsFile *file) {
   guard->file = file;
   mutex_init(&guard->mutex);

@@ -15,7 +15,7 @@
 #include "log/header.h"
 #include "util/mutex.h"
 
-enum { GUARD_INTERVAL_US = 50, WITNESS_BYTES = 96, WITNESSES = 2 };
+enum { GUARD_INTERVAL_US = 50, WITNESS_BYTES = HEADER_START_BYTES, WITNESSES = 2 };
 
 /* Bytes that the file is known to hold. */
 typedef struct Witness {

@@ -1,33 +1,29 @@
 /* The start of the file, and the only bytes that are ever rewritten in place.
  *
- *   0     identity  magic, version, features, segment size, store id; written once
- *   64    notice    how far the commit stream goes; a hint that is never flushed for its own sake
- *   88    stamp     the newest anchor's number; likewise
+ *   0     identity  see identity.h
+ *   64    notice    how far the commit stream goes; a hint that is never flushed for its own sake.
+ *                   Format 2 has the *fence* here.
+ *   88    stamp     the newest anchor's number; likewise a hint
+ *   96    notice    of format 2
  *   4096  anchor    where the newest checkpoint is
  *   8192  anchor    a second copy; one is durable before the other is written
+ *   8704  identity  a second copy, in format 2
  *   12288 slots
  *
  * 1. After any crash, one of the two anchors is valid or there never was one.
  * 2. The stamp is written before its anchor, so a process that sees an old stamp has missed none.
- * 3. Nothing depends on a hint having reached the disk. */
+ * 3. Nothing depends on a hint having reached the disk.
+ * 4. The second identity is durable before the first changes, and counts only if the first is bad.
+ * 5. The fence is written once the first identity is durable, and before any record of format 2. */
 #ifndef COPPICE_LOG_HEADER_H
 #define COPPICE_LOG_HEADER_H
 
+#include <stdatomic.h>
+
+#include "log/identity.h"
 #include "os/os.h"
-#include "util/bytes.h"
 
-enum { HEADER_BYTES = 12288, HEADER_START_BYTES = 96, STORE_ID_BYTES = 16 };
-enum {
-  MIN_SEGMENT_BYTES = 4096,
-  DEFAULT_SEGMENT_BYTES = 256 << 10,
-  MAX_SEGMENT_BYTES = 64 << 20,
-};
-
-typedef struct Identity {
-  uint8_t id[STORE_ID_BYTES];
-  uint32_t segment_bytes;
-  bool writable; /* false: it has features that this release can read but not keep up */
-} Identity;
+enum { HEADER_BYTES = 12288, HEADER_START_BYTES = 120 };
 
 typedef struct Anchor {
   uint64_t checkpoint; /* its number; 0 is the empty store, which has no record */
@@ -44,6 +40,8 @@ typedef struct Header {
   OsFile *file;
   Identity identity;
   uint64_t salt;
+  _Atomic Format format;            /* as the last read of the start found it */
+  uint8_t first_id[STORE_ID_BYTES]; /* what the first identity held at open, if only as damage */
 } Header;
 
 /* The identity, the notice and the stamp, as one read found them. */
@@ -58,15 +56,26 @@ typedef struct HeaderWriter {
   void *context;
 } HeaderWriter;
 
-bool segment_size_is_valid(uint32_t bytes);
-
 /* NOT_FOUND if the file is empty, or is what a crash leaves of header_create. */
 int header_open(Header *header, OsFile *file);
-/* Whether the identity passes this format's checksum, whatever version it names. */
+/* From the second identity alone. NOT_FOUND if there is none. */
+int header_open_second(Header *header, OsFile *file);
+/* Whether the first identity passes its checksum, whatever format it names. */
 int header_is_intact(OsFile *file, bool *intact);
-int header_create(Header *header, OsFile *file, uint32_t segment_bytes);
+/* Whether the next to open the file would find this identity. */
+int header_can_be_opened(const Header *header, bool *can);
+/* Writes the start of an empty file, durably. */
+int header_create(Header *header, OsFile *file, uint32_t segment_bytes, Format format);
 /* Flushes a file that holds nothing else yet, and its folder. Its maker may have died before. */
 int header_make_durable(Header *header);
+
+/* Gives the file format 2, durably. It also completes an upgrade that was cut short, and mends
+ * either identity. No process that knows only format 1 may have the file open. */
+int header_upgrade(Header *header, const HeaderWriter *writer);
+/* Whether records may be written in the file's format as it stands; else header_upgrade is due. */
+bool header_is_settled(const Header *header, const HeaderStart *start);
+/* Writes the second identity of a settled file of format 2, if it is missing or damaged. */
+int header_keep_second_identity(Header *header, const HeaderWriter *writer);
 
 /* The newer of the valid copies. */
 int header_read_anchor(Header *header, Anchor *anchor);
@@ -75,7 +84,7 @@ int header_anchor_is_doubled(Header *header, uint64_t checkpoint, bool *is_doubl
 /* Makes the anchor durable. */
 int header_write_anchor(Header *header, Anchor anchor, const HeaderWriter *writer);
 
-/* One small read. REPLACED if the file is no longer this store. */
+/* One small read, which also notices an upgrade. REPLACED if the file is no longer this store. */
 int header_read_start(Header *header, HeaderStart *start);
 /* No anchor that was written since the file was opened has a higher number than the stamp. */
 uint64_t header_stamp_in(const HeaderStart *start);

@@ -129,6 +129,18 @@ int log_write_notice(Log *log, Notice notice) {
   return header_write_notice(&log->header, notice, &(HeaderWriter){write_for_header, NULL, log});
 }
 
+int log_upgrade(Log *log) {
+  int status =
+      header_upgrade(&log->header, &(HeaderWriter){write_for_header, flush_for_header, log});
+  /* Other processes may see the new format already, so the header must be read anew. */
+  if (status != COPPICE_OK) log->flush_failed = true;
+  return status;
+}
+
+int log_keep_second_identity(Log *log) {
+  return header_keep_second_identity(&log->header, &(HeaderWriter){write_for_header, NULL, log});
+}
+
 int log_write_anchor(Log *log, Anchor anchor) {
   int status = header_write_anchor(&log->header, anchor,
                                    &(HeaderWriter){write_for_header, flush_for_header, log});
@@ -170,6 +182,7 @@ int log_header_from_labels(OsFile *file, Header *header) {
          size *= 2) {
       if (load_u64(label + 16) != label_check(label, size)) continue;
       *header = (Header){.file = file, .identity.segment_bytes = size, .salt = load_u64(label + 8)};
+      header->format = FORMAT_1;
       return COPPICE_OK;
     }
   }

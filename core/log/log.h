@@ -39,6 +39,12 @@ typedef struct Log {
 void log_init(Log *log, Header header, bool is_anonymous);
 void log_destroy(Log *log);
 
+/* Says what may be written. It can rise at any moment, also in the middle of a transaction or of
+ * upkeep, and a reader may learn of that late: so a record says by itself how it is to be read. */
+static inline Format log_format(const Log *log) {
+  return atomic_load_explicit(&log->header.format, memory_order_relaxed);
+}
+
 static inline uint64_t log_segment_of(const Log *log, uint64_t address) {
   return address / log->payload_bytes;
 }
@@ -83,6 +89,9 @@ int log_flush(Log *log);
 int log_rewrite(Log *log, uint64_t start, uint64_t end);
 int log_write_anchor(Log *log, Anchor anchor);
 int log_write_notice(Log *log, Notice notice);
+/* See header_upgrade and header_keep_second_identity. */
+int log_upgrade(Log *log);
+int log_keep_second_identity(Log *log);
 /* Flushes an anchor that was read from the file: its writer may have died before doing so. */
 int log_secure_anchor(Log *log, uint64_t checkpoint);
 

@@ -189,6 +189,8 @@ static int fill_store(void *context, Txn *to) {
   Salvage *salvage = context;
   Finds *finds = &salvage->finds;
   TRY(read_source(salvage));
+  /* With both identities lost, only a checkpoint can tell the format. */
+  if (salvage->timeline.checkpoints[0]->head.format >= FORMAT_2) TRY(txn_upgrade_format(to));
   FoundTable *found = NULL;
   TRY(finds_table(finds, CATALOG_TABLE, &found));
   FoundTable catalog = *found;
@@ -213,15 +215,16 @@ static int fill_store(void *context, Txn *to) {
 
 static int read_header(OsFile *file, Header *header, bool *is_lost) {
   int status = header_open(header, file);
-  *is_lost = status != COPPICE_OK;
+  bool is_intact = false;
+  TRY(header_is_intact(file, &is_intact));
+  *is_lost = status != COPPICE_OK || !is_intact;
   if (status != COPPICE_NOT_FOUND && status != COPPICE_NOT_A_STORE && status != COPPICE_CORRUPT &&
       status != COPPICE_NEWER_FORMAT) {
     return status;
   }
-  bool is_intact = false;
-  TRY(header_is_intact(file, &is_intact));
   if (is_intact) return status;
-  int search = log_header_from_labels(file, header);
+  int search = header_open_second(header, file);
+  if (search == COPPICE_NOT_FOUND) search = log_header_from_labels(file, header);
   if (search != COPPICE_NOT_FOUND) return search;
   return status == COPPICE_NOT_FOUND ? FAIL(COPPICE_NOT_A_STORE, "%s is empty", os_path(file))
                                      : status;

@@ -22,13 +22,17 @@ static const coppice_setting settings[SETTING_COUNT] = {
     [SETTING_HISTORY_SECONDS] = {"history_seconds", 0, CENTURY_SECONDS, 0, 1},
     [SETTING_TOMBSTONE_SECONDS] = {"tombstone_seconds", 0, CENTURY_SECONDS, 0, 1},
     [SETTING_IO_URING] = {"io_uring", 0, 1, 1, 0},
+    [SETTING_FORMAT] = {"format", 1, 2, 0, 0},
 };
 
 /* The process's values, and the defaults for a file. buffer_mb is kept as buffer_kb. */
-static _Atomic int64_t values[SETTING_COUNT] = {
-    [SETTING_CACHE_MB] = 64,           [SETTING_BUFFER_KB] = 64 << 10,
-    [SETTING_THREADS] = BY_CORE_COUNT, [SETTING_AUTO_COMPACT] = 1,
-    [SETTING_STALE_PERCENT] = 30,      [SETTING_TOMBSTONE_SECONDS] = 259200};
+static _Atomic int64_t values[SETTING_COUNT] = {[SETTING_CACHE_MB] = 64,
+                                                [SETTING_BUFFER_KB] = 64 << 10,
+                                                [SETTING_THREADS] = BY_CORE_COUNT,
+                                                [SETTING_AUTO_COMPACT] = 1,
+                                                [SETTING_STALE_PERCENT] = 30,
+                                                [SETTING_TOMBSTONE_SECONDS] = 259200,
+                                                [SETTING_FORMAT] = 1};
 
 size_t settings_buffer_bytes(void) {
   return (size_t)atomic_load_explicit(&values[SETTING_BUFFER_KB], memory_order_relaxed) << 10;

@@ -82,6 +82,12 @@ bool state_knows(const StoreState *state, const HeaderStart *start, bool heeds_n
                             notice.end <= state->active.end));
 }
 
+static bool notice_is_behind(const StoreState *state, const HeaderStart *start) {
+  Notice notice;
+  (void)header_notice_in(&state->log.header, start, &notice);
+  return notice.end < state->active.end && state->active.last_record != 0;
+}
+
 /* With the lease no one else changes the file, so one look at its start serves throughout. */
 static int follow_with_lease(StoreState *state, const HeaderStart *start) {
   Notice notice;
@@ -120,6 +126,9 @@ int state_catch_up(StoreState *state) {
   }
   if (check_is_due(state)) TRY(check_name(state, true));
   guard_arm(&log->guard, &start, &witness);
+  state->is_unsettled = !header_is_settled(&log->header, &start);
+  state->owes_notice = log_format(log) == FORMAT_1 && state->decided != state->active.last_record &&
+                       !tail_last(&state->active)->hosted && notice_is_behind(state, &start);
   return COPPICE_OK;
 }
 

@@ -5,6 +5,7 @@
 
 #include "log/commit_record.h"
 #include "log/dictionaries.h"
+#include "log/paged_list.h"
 #include "state/table.h"
 
 typedef struct CheckpointHead {
@@ -15,6 +16,7 @@ typedef struct CheckpointHead {
   Commit covered;    /* the last commit that the indexes hold */
   uint64_t resume;   /* where the commit stream goes on */
   uint64_t chain;    /* that stream's running checksum there */
+  Format format;     /* of its record's body */
 } CheckpointHead;
 
 typedef struct Checkpoint {
@@ -26,6 +28,7 @@ typedef struct Checkpoint {
   TableState *tables; /* in order of id */
   size_t table_count, table_capacity;
   Dictionaries *dictionaries; /* retained; always NULL in format 1 */
+  ListPages pages;            /* of its lists, if its segments were read or written with it */
 } Checkpoint;
 
 /* How much of the commit stream a checkpoint holds; see CheckpointHead. */
@@ -43,7 +46,7 @@ TableState *checkpoint_find_table(const Checkpoint *checkpoint, coppice_table ta
 int checkpoint_add_table(Checkpoint *checkpoint, coppice_table table, TableState **state);
 void checkpoint_remove_table(Checkpoint *checkpoint, TableState *state);
 
-/* The tables alone, as its record holds them. Decoding replaces those that it has. */
+/* The tables alone, for a builder's own use. Decoding replaces those that it has. */
 int checkpoint_encode_tables(const Checkpoint *checkpoint, Buffer *out);
 int checkpoint_decode_tables(Log *log, Reader *reader, Checkpoint *checkpoint);
 
@@ -51,7 +54,15 @@ int checkpoint_decode_tables(Log *log, Reader *reader, Checkpoint *checkpoint);
 int checkpoint_read(Log *log, uint64_t address, Checkpoint **checkpoint, SegmentSet *segments);
 int checkpoint_read_head(Log *log, uint64_t address, CheckpointHead *head);
 
-/* Appends it, and sets `head.address`, `slot` and `side_end`. */
-int checkpoint_append(Checkpoint *checkpoint, const SegmentSet *segments, Appender *side);
+/* Writing takes two steps, since a commit must know the address of its checkpoint before the head
+ * can be made. The first writes the pages that `previous` lacks, makes the record's body, and sets
+ * `head.address` and `slot`. It may keep alive some of `segments` that were to die. */
+int checkpoint_make_body(Checkpoint *checkpoint, const Checkpoint *previous, SegmentSet *segments,
+                         Appender *side, Buffer *body);
+/* The second follows at once, and sets `side_end`. */
+int checkpoint_append(Checkpoint *checkpoint, Slice body, Appender *side);
+
+/* What it takes to write all of it again. */
+uint64_t checkpoint_full_bytes(const Checkpoint *checkpoint);
 
 #endif

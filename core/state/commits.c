@@ -65,6 +65,10 @@ int state_resolve_doubt(StoreState *state) {
   ASSERT(state->upkeep == UPKEEP_RUNNING);
   int status = state_catch_up(state);
   state_unlock(state);
+  TRY(status);
+  status = state_settle_format(state);
+  /* The lease may outlast this transaction, and nothing may be written meanwhile. */
+  if (status != COPPICE_OK) state_cast_doubt(state);
   return status;
 }
 

@@ -21,6 +21,8 @@ int state_retake_base(StoreState *state, const Commit *base, View *view);
 
 /* Reads a state that is in doubt anew. The caller has claimed upkeep too. */
 int state_resolve_doubt(StoreState *state);
+/* See coppice_upgrade_format. */
+int state_upgrade_format(StoreState *state);
 /* For a writer that cannot keep the state in step with the file. */
 void state_cast_doubt(StoreState *state);
 

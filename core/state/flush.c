@@ -56,3 +56,8 @@ int state_secure_anchor(StoreState *state, uint64_t checkpoint) {
   bool was_in_doubt = state_is_in_doubt(state);
   return after_flush(state, was_in_doubt, log_secure_anchor(&state->log, checkpoint));
 }
+
+int state_upgrade_header(StoreState *state) {
+  bool was_in_doubt = state_is_in_doubt(state);
+  return after_flush(state, was_in_doubt, log_upgrade(&state->log));
+}

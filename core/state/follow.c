@@ -173,6 +173,7 @@ int state_frontier_stands(StoreState *state, Witness *witness, bool *stands) {
 static int load_newer_checkpoint(StoreState *state, Anchor anchor) {
   Frontier before = frontier_of(state);
   TRY(load_checkpoint(state, anchor, true));
+  state->anchored = anchor.checkpoint;
   Witness witness;
   bool stands = false;
   int status = frontier_stands(&state->log, &before, &witness, &stands);
@@ -244,7 +245,10 @@ int state_follow_notice(StoreState *state) {
   if (state->has_lease) return COPPICE_OK;
   Notice notice;
   TRY(header_read_notice(&state->log.header, &notice));
-  return state_take_in(state, min_u64(notice.end, ADDRESS_LIMIT));
+  TRY(state_take_in(state, min_u64(notice.end, ADDRESS_LIMIT)));
+  bool may_lack = false;
+  TRY(state_may_lack_commits(state, &may_lack));
+  return may_lack ? state_take_in(state, END_OF_LOG) : COPPICE_OK;
 }
 
 int state_view_of(StoreState *state, const Tail *tail, const TailCommit *commit, View *view) {

@@ -16,6 +16,9 @@ int state_lock_writer(StoreState *state, uint32_t wait_ms) {
   int status = state->has_lease ? COPPICE_OK : start_lease(state);
   if (status != COPPICE_OK) locks_release_writer(state->locks, false);
   state_unlock(state);
+  TRY(status);
+  status = state_settle_format(state);
+  if (status != COPPICE_OK) state_unlock_writer(state);
   return status;
 }
 
@@ -39,7 +42,8 @@ int state_try_lease(StoreState *state) {
   ASSERT(state->upkeep == UPKEEP_RUNNING);
   int status = state->has_lease ? COPPICE_OK : try_lease(state);
   state_unlock(state);
-  return status;
+  TRY(status);
+  return state_settle_format(state);
 }
 
 void state_set_upkeep(StoreState *state, UpkeepNeed need) {

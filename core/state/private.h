@@ -6,6 +6,12 @@
 #include "state/token.h"
 #include "util/mutex.h"
 
+/* A record beyond the last commit, which no commit was found to follow. */
+typedef struct Unfinished {
+  uint64_t address, searched_us;
+  uint32_t check;
+} Unfinished;
+
 struct StoreState {
   Log log;
   Locks *locks;
@@ -13,6 +19,7 @@ struct StoreState {
   _Atomic(coppice_compare) comparators[COPPICE_MAX_COMPARATORS];
   _Atomic uint64_t boot_id; /* 0 until it is asked for */
   _Atomic uint64_t lineage;
+  atomic_bool is_unsettled, owes_notice, has_second_identity; /* see state_settle_format */
 
   /* Guards all that follows. It is taken before the mutex of the locks, and never held during a
    * flush. */
@@ -26,6 +33,7 @@ struct StoreState {
   uint64_t decided;    /* the `last_record` at which the last commit was known to count */
   uint64_t checked_us; /* when the file was last found to be the one that was read */
   uint64_t newest_seq;
+  Unfinished unfinished;
   bool has_lease;            /* and has caught up with the file since it got that */
   _Atomic UpkeepNeed upkeep; /* atomic so that assertions can read it without the mutex */
   bool has_written, has_host;
@@ -57,6 +65,16 @@ static inline void state_unlock(StoreState *state) {
 
 /* Flushes the anchor too. */
 int state_write_anchor(StoreState *state, const Checkpoint *checkpoint);
+int state_upgrade_header(StoreState *state);
+
+/* ---- format.c ---- */
+
+/* Follows state_catch_up, without the mutex, before anything else is written: it completes an
+ * upgrade that was cut short, mends an identity, and announces what old code has not. */
+int state_settle_format(StoreState *state);
+/* With the mutex, for a process without the lease: whether the log is worth searching for commits
+ * that are acknowledged, although the notice does not show them. */
+int state_may_lack_commits(StoreState *state, bool *may_lack);
 
 /* ---- follow.c, with the mutex ---- */
 

@@ -52,6 +52,12 @@ static int find_known_view(StoreState *state, const Token *token, uint64_t pin, 
   if (state->checkpoint->head.number != pin || !state_knows(state, &start, !token)) {
     return COPPICE_NOT_FOUND;
   }
+  bool may_lack = false;
+  if (!token) TRY(state_may_lack_commits(state, &may_lack));
+  if (may_lack) {
+    TRY(state_take_in(state, END_OF_LOG));
+    return COPPICE_NOT_FOUND;
+  }
   const TailCommit *commit =
       token ? tail_find(&state->active, token->address) : state_last_commit(state);
   if (!commit || commit->checkpoint || (token && commit->commit.tag != token->tag)) {

@@ -43,17 +43,6 @@ static int pad_to_fit_commit(Writer *writer) {
   return COPPICE_OK;
 }
 
-static int attach_checkpoint(Writer *writer, CommitRecord *record) {
-  Appender *side = builder_side_stream(writer->builder);
-  if (side->position == 0) TRY(appender_start_segment(side));
-  record->checkpoint = side->position;
-  record->checkpoint_slot = side->slot;
-  record->commit.tag = commit_record_tag(record, writer->now.chain);
-  Coverage coverage = {record->commit, record->commit.address + COMMIT_RECORD_BYTES,
-                       record->commit.tag};
-  return builder_write(writer->builder, &coverage);
-}
-
 static int append_and_flush(Writer *writer, const CommitRecord *record, bool flush) {
   TRY(commit_record_append(&writer->commits, record, &writer->scratch.head));
   TRY(appender_drain(&writer->commits));
@@ -111,7 +100,7 @@ static int write_commit(Txn *txn, coppice_durability durability, bool hosted) {
     TRY(pad_to_fit_commit(writer));
   }
   CommitRecord record = describe_commit(txn, end.durable, hosted);
-  if (writer->builder) TRY(attach_checkpoint(writer, &record));
+  if (writer->builder) TRY(builder_write(writer->builder, &record, writer->now.chain));
   /* A host must not outlive the tables that it names, nor see a commit that it turned down. */
   bool passes_over = end.last_record != record.commit.parent;
   bool flush = durability != COPPICE_BUFFERED || writer->builder ||

@@ -86,3 +86,9 @@ int txn_get_ready(Txn *txn) {
   writer->phase = WRITER_WRITING;
   return COPPICE_OK;
 }
+
+int txn_upgrade_format(Txn *txn) {
+  TRY(txn_require_writer(txn));
+  if (txn->writer->phase == WRITER_BEGUN) TRY(resolve_doubt(txn));
+  return state_upgrade_format(txn->state);
+}

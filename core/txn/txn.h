@@ -98,6 +98,9 @@ int txn_create_snapshot(Txn *txn, const char *name);
 int txn_drop_snapshot(Txn *txn, const char *name);
 int txn_set_setting(Txn *txn, SettingId id, int64_t value);
 
+/* For whatever needs format 2: it comes before the first record that does. */
+int txn_upgrade_format(Txn *txn);
+
 int txn_savepoint(Txn *txn);
 size_t txn_savepoint_count(const Txn *txn);
 int txn_rollback_to(Txn *txn, size_t level);

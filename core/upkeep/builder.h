@@ -48,9 +48,10 @@ int builder_load(CheckpointBuilder *builder, Extent saved);
 
 /* ---- Ending ---- */
 
-/* Writes the checkpoint at the end of the side stream and flushes it, for a commit to name. The
- * builder can go on and be written again. */
-int builder_write(CheckpointBuilder *builder, const Coverage *coverage);
+/* Writes the checkpoint at the end of the side stream and flushes it. `commit` is made to name it,
+ * and gets its tag, for which `chain` is the commit stream's. The builder can go on and be written
+ * again. */
+int builder_write(CheckpointBuilder *builder, CommitRecord *commit, uint64_t chain);
 
 /* Writes and publishes the checkpoint, then frees what no one needs. A NULL `coverage` keeps the
  * last. It frees the builder, and abandons it if `status`, the outcome of building, is a failure.

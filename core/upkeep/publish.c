@@ -45,8 +45,8 @@ static int choose_horizon(CheckpointBuilder *builder, CheckpointHead *head,
   return status;
 }
 
-static int write_checkpoint(CheckpointBuilder *builder, const Coverage *coverage,
-                            SegmentSet *segments) {
+static int make_body(CheckpointBuilder *builder, const Coverage *coverage, SegmentSet *segments,
+                     Buffer *body) {
   Upkeep *upkeep = builder->upkeep;
   Checkpoint *checkpoint = builder->built.checkpoint;
   CheckpointHead *head = &checkpoint->head;
@@ -62,14 +62,40 @@ static int write_checkpoint(CheckpointBuilder *builder, const Coverage *coverage
   }
   TRY(settle_segments(builder, checkpoint, segments));
   TRY(choose_horizon(builder, head, segments));
-  TRY(checkpoint_append(checkpoint, segments, &upkeep->side));
+  return checkpoint_make_body(checkpoint, current_checkpoint(upkeep), segments, &upkeep->side,
+                              body);
+}
+
+/* It frees the body, and does no more if `status`, the outcome of making that, is a failure. */
+static int write_record(CheckpointBuilder *builder, int status, Buffer *body) {
+  Upkeep *upkeep = builder->upkeep;
+  if (status == COPPICE_OK) {
+    status = checkpoint_append(builder->built.checkpoint, buffer_slice(body), &upkeep->side);
+  }
+  buffer_free(body);
+  TRY(status);
   TRY(appender_drain(&upkeep->side));
   return state_flush(upkeep->state);
 }
 
-int builder_write(CheckpointBuilder *builder, const Coverage *coverage) {
+static int write_checkpoint(CheckpointBuilder *builder, const Coverage *coverage,
+                            SegmentSet *segments) {
+  Buffer body = {0};
+  return write_record(builder, make_body(builder, coverage, segments, &body), &body);
+}
+
+/* The commit's tag covers the checkpoint's address, and the checkpoint's head holds that tag. */
+int builder_write(CheckpointBuilder *builder, CommitRecord *commit, uint64_t chain) {
+  Checkpoint *checkpoint = builder->built.checkpoint;
+  Coverage coverage = {commit->commit, commit->commit.address + COMMIT_RECORD_BYTES, 0};
   SegmentSet segments = {0};
-  int status = write_checkpoint(builder, coverage, &segments);
+  Buffer body = {0};
+  int status = make_body(builder, &coverage, &segments, &body);
+  commit->checkpoint = checkpoint->head.address;
+  commit->checkpoint_slot = checkpoint->slot;
+  commit->commit.tag = commit_record_tag(commit, chain);
+  checkpoint->head.covered.tag = checkpoint->head.chain = commit->commit.tag;
+  status = write_record(builder, status, &body);
   segment_set_free(&segments);
   return status;
 }

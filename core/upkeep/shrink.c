@@ -53,7 +53,7 @@ static bool is_worth_a_checkpoint(Upkeep *upkeep, const SegmentList *movable) {
   const Checkpoint *last = current_checkpoint(upkeep);
   size_t free_slots = segments_count_free_below(&upkeep->log->segments, movable->items[0].slot);
   return free_slots * upkeep->log->payload_bytes >=
-         MIN_GAIN_IN_CHECKPOINTS * (last->side_end - last->head.address);
+         MIN_GAIN_IN_CHECKPOINTS * checkpoint_full_bytes(last);
 }
 
 /* The segments keep their order, so scans stay sequential and a half-full one stays last. */
