@@ -22,8 +22,8 @@ typedef struct Mode {
   Plan plan;
 } Mode;
 
-#define BESIDE "/db"
-#define UNDER_VFS "file:/db?vfs=coppice"
+#define BESIDE(sql) .uri = "/db", .pragmas = (sql)
+#define UNDER_VFS(sql) .uri = "file:/db?vfs=coppice", .pragmas = (sql)
 #define WAL "PRAGMA journal_mode = WAL; PRAGMA wal_autocheckpoint = 20;"
 #define EXCLUSIVE "PRAGMA locking_mode = EXCLUSIVE;"
 #define NO_SPILL "PRAGMA cache_spill = OFF; PRAGMA cache_size = 4;"
@@ -39,56 +39,63 @@ typedef struct Mode {
 /* The first of them are what most applications use, and get every engine in each run. */
 enum { USUAL_MODES = 7 };
 static Mode modes[] = {
-    {"test_journal_extra", {BESIDE, SYNCHRONOUS(EXTRA)}, {WITH_JOURNAL}},
+    {"test_journal_extra", {BESIDE(SYNCHRONOUS(EXTRA))}, {WITH_JOURNAL}},
     {"test_journal_full",
-     {BESIDE, SYNCHRONOUS(FULL)},
+     {BESIDE(SYNCHRONOUS(FULL))},
      {WITH_JOURNAL, .may_lose_last_commit = true}},
     /* At NORMAL, SQLite itself does not survive a journal that is written out of order. */
     {"test_journal_normal",
-     {BESIDE, SYNCHRONOUS(NORMAL)},
+     {BESIDE(SYNCHRONOUS(NORMAL))},
      {WITH_JOURNAL, .may_lose_last_commit = true, .spared = "-journal"}},
-    {"test_wal_full", {BESIDE, SYNCHRONOUS(FULL) WAL}, {.has_two_files = true}},
-    {"test_wal_normal", {BESIDE, SYNCHRONOUS(NORMAL) WAL}, {.has_two_files = true, BUFFERED}},
-    {"test_vfs_full", {UNDER_VFS, SYNCHRONOUS(FULL)}, {0}},
-    {"test_vfs_normal", {UNDER_VFS, SYNCHRONOUS(NORMAL) WAL}, {BUFFERED}},
+    {"test_wal_full", {BESIDE(SYNCHRONOUS(FULL) WAL)}, {.has_two_files = true}},
+    {"test_wal_normal", {BESIDE(SYNCHRONOUS(NORMAL) WAL)}, {.has_two_files = true, BUFFERED}},
+    {"test_vfs_full", {UNDER_VFS(SYNCHRONOUS(FULL))}, {0}},
+    {"test_vfs_normal", {UNDER_VFS(SYNCHRONOUS(NORMAL) WAL)}, {BUFFERED}},
 
-    {"test_truncate_full", {BESIDE, SYNCHRONOUS(FULL) JOURNAL(TRUNCATE)}, {WITH_JOURNAL}},
+    {"test_truncate_full", {BESIDE(SYNCHRONOUS(FULL) JOURNAL(TRUNCATE))}, {WITH_JOURNAL}},
     {"test_truncate_normal",
-     {BESIDE, SYNCHRONOUS(NORMAL) JOURNAL(TRUNCATE)},
+     {BESIDE(SYNCHRONOUS(NORMAL) JOURNAL(TRUNCATE))},
      {WITH_JOURNAL, .may_lose_last_commit = true, .spared = "-journal"}},
-    {"test_persist_full", {BESIDE, SYNCHRONOUS(FULL) JOURNAL(PERSIST)}, {WITH_JOURNAL}},
-    {"test_memory_killed", {BESIDE, JOURNAL(MEMORY)}, {WITH_JOURNAL, KILLED_BETWEEN_WRITES}},
+    {"test_persist_full", {BESIDE(SYNCHRONOUS(FULL) JOURNAL(PERSIST))}, {WITH_JOURNAL}},
+    {"test_memory_killed", {BESIDE(JOURNAL(MEMORY))}, {WITH_JOURNAL, KILLED_BETWEEN_WRITES}},
     {"test_no_journal_killed",
-     {BESIDE, JOURNAL(OFF)},
+     {BESIDE(JOURNAL(OFF))},
      {WITH_JOURNAL, KILLED_BETWEEN_WRITES, .never_rolls_back = true}},
     {"test_journal_exclusive",
-     {BESIDE, EXCLUSIVE SYNCHRONOUS(FULL)},
+     {BESIDE(EXCLUSIVE SYNCHRONOUS(FULL))},
      {.has_two_files = true, ALONE}},
-    {"test_journal_no_spill", {BESIDE, NO_SPILL SYNCHRONOUS(EXTRA)}, {WITH_JOURNAL}},
+    {"test_journal_no_spill", {BESIDE(NO_SPILL SYNCHRONOUS(EXTRA))}, {WITH_JOURNAL}},
+    {"test_journal_hidden_pragmas",
+     {BESIDE(SYNCHRONOUS(EXTRA)), .hides_pragmas = true},
+     {WITH_JOURNAL}},
     {"test_journal_off_killed",
-     {BESIDE, SYNCHRONOUS(OFF)},
+     {BESIDE(SYNCHRONOUS(OFF))},
      {WITH_JOURNAL, BUFFERED, .only_kills = true}},
 
     {"test_wal_exclusive",
-     {BESIDE, EXCLUSIVE SYNCHRONOUS(FULL) WAL},
+     {BESIDE(EXCLUSIVE SYNCHRONOUS(FULL) WAL)},
      {.has_two_files = true, ALONE}},
-    {"test_wal_no_spill", {BESIDE, NO_SPILL SYNCHRONOUS(FULL) WAL}, {.has_two_files = true}},
+    {"test_wal_no_spill", {BESIDE(NO_SPILL SYNCHRONOUS(FULL) WAL)}, {.has_two_files = true}},
+    {"test_wal_hidden_pragmas",
+     {BESIDE(SYNCHRONOUS(FULL) WAL), .hides_pragmas = true},
+     {.has_two_files = true}},
     {"test_wal_off_killed",
-     {BESIDE, SYNCHRONOUS(OFF) WAL},
+     {BESIDE(SYNCHRONOUS(OFF) WAL)},
      {.has_two_files = true, BUFFERED, .only_kills = true}},
     {"test_wal_checkpoint",
-     {BESIDE, SYNCHRONOUS(NORMAL) WAL},
+     {BESIDE(SYNCHRONOUS(NORMAL) WAL)},
      {.has_two_files = true, BUFFERED, .flushes_on_request = true}},
 
-    {"test_vfs_normal_without_wal", {UNDER_VFS, SYNCHRONOUS(NORMAL)}, {0}},
-    {"test_vfs_truncate", {UNDER_VFS, JOURNAL(TRUNCATE)}, {0}},
-    {"test_vfs_persist_exclusive", {UNDER_VFS, EXCLUSIVE JOURNAL(PERSIST)}, {ALONE}},
-    {"test_vfs_memory", {UNDER_VFS, JOURNAL(MEMORY)}, {0}},
-    {"test_vfs_no_journal", {UNDER_VFS, JOURNAL(OFF)}, {.never_rolls_back = true}},
-    {"test_vfs_no_spill", {UNDER_VFS, NO_SPILL}, {0}},
-    {"test_vfs_off", {UNDER_VFS, SYNCHRONOUS(OFF)}, {BUFFERED}},
+    {"test_vfs_normal_without_wal", {UNDER_VFS(SYNCHRONOUS(NORMAL))}, {0}},
+    {"test_vfs_truncate", {UNDER_VFS(JOURNAL(TRUNCATE))}, {0}},
+    {"test_vfs_persist_exclusive", {UNDER_VFS(EXCLUSIVE JOURNAL(PERSIST))}, {ALONE}},
+    {"test_vfs_memory", {UNDER_VFS(JOURNAL(MEMORY))}, {0}},
+    {"test_vfs_no_journal", {UNDER_VFS(JOURNAL(OFF))}, {.never_rolls_back = true}},
+    {"test_vfs_no_spill", {UNDER_VFS(NO_SPILL)}, {0}},
+    {"test_vfs_hidden_pragmas", {UNDER_VFS(SYNCHRONOUS(FULL)), .hides_pragmas = true}, {0}},
+    {"test_vfs_off", {UNDER_VFS(SYNCHRONOUS(OFF))}, {BUFFERED}},
     {"test_vfs_checkpoint",
-     {UNDER_VFS, SYNCHRONOUS(NORMAL) WAL},
+     {UNDER_VFS(SYNCHRONOUS(NORMAL) WAL)},
      {BUFFERED, .flushes_on_request = true}}};
 
 enum { MODES = sizeof modes / sizeof *modes };

@@ -119,6 +119,13 @@ static int note_problem(void *context, int count, char **values, char **names) {
   return 1;
 }
 
+static int ignore_pragmas(void *context, int action, const char *name, const char *argument,
+                          const char *schema, const char *trigger) {
+  (void)context, (void)argument, (void)schema, (void)trigger;
+  return action == SQLITE_PRAGMA && strcmp(name, "integrity_check") != 0 ? SQLITE_IGNORE
+                                                                         : SQLITE_OK;
+}
+
 static int open_database(Client *client) {
   const SqlOptions *options = client->plan->options;
   sqlite3 *db;
@@ -130,7 +137,8 @@ static int open_database(Client *client) {
   /* A failed commit that could not be erased shows up as another writer's would. */
   sqlite3_busy_timeout(db, 20);
   TRY_SQL(run(db, "PRAGMA page_size = 1024"));
-  return run(db, options->pragmas);
+  TRY_SQL(run(db, options->pragmas));
+  return options->hides_pragmas ? sqlite3_set_authorizer(db, ignore_pragmas, NULL) : SQLITE_OK;
 }
 
 /* Beside a plain database, sql_subject sees for itself whether the WAL checkpoint was complete. */

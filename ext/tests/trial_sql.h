@@ -6,6 +6,7 @@
 
 typedef struct SqlOptions {
   const char *uri, *pragmas;
+  bool hides_pragmas; /* an authorizer ignores those that the trial does not run itself */
 } SqlOptions;
 
 int sql_subject(Client *client, Action action);
