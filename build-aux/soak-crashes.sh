@@ -16,6 +16,7 @@ runs=(
   '8 core/tests/power_cut_test test_at_every_change'
   '1 ext/tests/sql_faults_test crashes'
   '3 core/tests/power_cut_test test_after_a_kill'
+  '4 core/tests/power_cut_test test_between_steps_of_upkeep'
   '1 ext/tests/attached_cuts_test'
   '1 core/tests/power_cut_test test_at_random_in_long_workloads'
   '1 core/tests/power_cut_test test_with_the_file_as_a_value'
@@ -58,7 +59,7 @@ if [ -e "$scratch/failed" ]; then
   echo "A test failed after $(states_passed) crash states had passed"
   exit 1
 fi
-in_background=$(awk '/background thread/ { all += $4 } END { print all + 0 }' "$scratch/passed")
+in_background=$(awk '/background work/ { all += $4 } END { print all + 0 }' "$scratch/passed")
 echo "$(states_passed) crash states passed in $((SECONDS - start)) s," \
-  "$in_background of them at a background thread's call"
+  "$in_background of them at a call of background work"
 (($(states_passed) >= wanted))

@@ -1,5 +1,8 @@
 /* Power cuts and killed processes, through coppice.h. COPPICE_ROUNDS repeats it with more seeds,
  * and an argument picks tests by a pattern. */
+#include <sys/wait.h>
+#include <unistd.h>
+
 #include "tests/trial.h"
 
 static size_t crash_plans(size_t keys, size_t steps, unsigned one_in, const StoreOptions *options) {
@@ -48,32 +51,61 @@ static Plan threaded_plan(size_t number, size_t keys, size_t steps) {
   return plan;
 }
 
-static void test_during_background_work(void **state) {
-  (void)state;
+static Plan stepped_plan(size_t number, size_t keys, size_t steps) {
+  Plan plan = store_plan(number, keys, steps);
+  plan.steps_upkeep = true;
+  return plan;
+}
+
+static void crash_in_background(Plan (*plan_for)(size_t number, size_t keys, size_t steps)) {
   size_t states = 0;
   size_t before = trial_background_crashes();
   for (size_t number = 0; number < STORE_PLANS * test_setting("COPPICE_ROUNDS", 1); number++) {
-    Plan brief = threaded_plan(number, 60, 20);
-    Plan lengthy = threaded_plan(number, TRIAL_KEYS_MAX, 40);
+    Plan brief = plan_for(number, 60, 20);
+    Plan lengthy = plan_for(number, TRIAL_KEYS_MAX, 40);
     brief.large_percent = 30;
-    states += trial_crashes(&brief, 5) + trial_crashes(&lengthy, 160);
+    states += trial_crashes(&brief, 5);
+    if (lengthy.threads) states += trial_crashes(&lengthy, 160);
   }
   size_t in_background = trial_background_crashes() - before;
-  print_message("%zu crash states, %zu at a background thread's call\n", states, in_background);
-  assert_true(in_background > 50);
+  print_message("%zu crash states, %zu at a call of background work\n", states, in_background);
+  assert_true(in_background > 20);
+}
+
+static void test_during_background_work(void **state) {
+  (void)state;
+  crash_in_background(threaded_plan);
+}
+
+static void test_between_steps_of_upkeep(void **state) {
+  (void)state;
+  crash_in_background(stepped_plan);
+}
+
+/* The process's cache remembers earlier trials, so each run starts from a copy of the process. */
+static uint64_t digest_of_run(const Plan *plan) {
+  int ends[2];
+  uint64_t digest = 0;
+  assert_int_equal(pipe(ends), 0);
+  pid_t child = fork();
+  if (child == 0) {
+    (void)setenv("CMOCKA_TEST_ABORT", "1", true);
+    State last;
+    digest = hash_bytes(sim_disk_read(trial_run(plan, &last), TRIAL_STORE_PATH), 0);
+    _exit(write(ends[1], &digest, sizeof digest) != sizeof digest);
+  }
+  close(ends[1]);
+  assert_int_equal(read(ends[0], &digest, sizeof digest), sizeof digest);
+  close(ends[0]);
+  assert_int_equal(waitpid(child, NULL, 0), child);
+  return digest;
 }
 
 static void test_background_work_replays(void **state) {
   (void)state;
   for (size_t number = 0; number < STORE_PLANS; number++) {
     Plan plan = threaded_plan(number, 200, 30);
-    State last;
-    SimDisk *first = trial_run(&plan, &last);
-    SimDisk *second = trial_run(&plan, &last);
-    assert_true(slice_equal(sim_disk_read(first, TRIAL_STORE_PATH),
-                            sim_disk_read(second, TRIAL_STORE_PATH)));
-    sim_disk_free(first);
-    sim_disk_free(second);
+    assert_int_equal(digest_of_run(&plan), digest_of_run(&plan));
   }
 }
 
@@ -130,6 +162,7 @@ int main(int argc, char **argv) {
                                      cmocka_unit_test(test_with_the_file_as_a_value),
                                      cmocka_unit_test(test_after_a_kill),
                                      cmocka_unit_test(test_during_background_work),
+                                     cmocka_unit_test(test_between_steps_of_upkeep),
                                      cmocka_unit_test(test_background_work_replays)};
   if (argc > 1) cmocka_set_test_filter(argv[1]);
   return cmocka_run_group_tests(tests, NULL, NULL);

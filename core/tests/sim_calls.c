@@ -354,6 +354,7 @@ uint64_t sim_pass_time(uint64_t microseconds) {
 /* A thread that runs freely needs real time, or a wait for it runs out while it has no core. */
 static void sleep_us(uint64_t microseconds) {
   enum { SPEEDUP = 8 };
+  if (is_tester && sim.at_sleep) sim.at_sleep(sim.sleep_context);
   if (sim_scheduler) {
     sim_scheduler->sleep_us(microseconds);
     return;

@@ -43,6 +43,9 @@ typedef struct SimControls {
   /* Called after each write and before each flush, where a cut has the most to work on. */
   void (*at_change)(void *context);
   void *context;
+  /* Called as the test's own thread starts to sleep. */
+  void (*at_sleep)(void *context);
+  void *sleep_context;
 } SimControls;
 
 extern SimControls sim;

@@ -42,6 +42,7 @@ typedef enum Verb {
   DO_DROP_SNAPSHOT,
   DO_COMPACT, /* outside a transaction */
   DO_FLUSH,   /* likewise: asks for the commits so far to be made durable */
+  DO_UPKEEP,  /* one step of it, if any is due, at any moment */
   /* These three fill in `state`, each by its own route. */
   DO_SCAN,
   DO_LOOK_UP,
@@ -90,6 +91,7 @@ struct Plan {
   bool kills_first;        /* and cuts the power as the next process starts to write */
   const char *spared;      /* see sim_disk_spare */
   unsigned threads;
+  bool steps_upkeep; /* the trial does so between its actions, in place of a thread */
 };
 
 Slice trial_key(size_t key);
@@ -104,7 +106,8 @@ uint32_t trial_digest(const Rows *rows);
  * crash is recovered, checked and written to, with more crashes meanwhile. Returns their number. */
 size_t trial_crashes(const Plan *plan, unsigned one_in);
 
-/* How many of all crashes so far came at a write or a flush of a background thread. */
+/* How many of all crashes so far came at a call of a background thread, or of a step in its place.
+ */
 size_t trial_background_crashes(void);
 
 /* Fails each call of one kind in turn, or `runs_max` of them, evenly spread. Returns how many of

@@ -31,6 +31,10 @@ size_t trial_background_crashes(void) {
   return background_crashes;
 }
 
+static bool is_in_background(const Crashes *crashes) {
+  return crashes->trial->is_in_upkeep || sim_is_in_background();
+}
+
 static void add_crash(Crashes *crashes) {
   Crash *crash = malloc(sizeof *crash);
   if (!crash) abort();
@@ -38,15 +42,15 @@ static void add_crash(Crashes *crashes) {
                    draw(&crashes->random)};
   *crashes->end = crash;
   crashes->end = &crash->next;
-  background_crashes += sim_is_in_background();
+  background_crashes += is_in_background(crashes);
 }
 
 static void at_change(void *context) {
   Crashes *crashes = context;
   crashes->changes++;
   const Plan *plan = crashes->trial->plan;
-  /* Background threads make few of the changes, and the hardest. */
-  unsigned one_in = sim_is_in_background() ? crashes->one_in / 6 + 1 : crashes->one_in;
+  /* Background work makes few of the changes, and the hardest. */
+  unsigned one_in = is_in_background(crashes) ? crashes->one_in / 6 + 1 : crashes->one_in;
   if (draw_below(&crashes->random, one_in) != 0) return;
   if (plan->can_crash && !plan->can_crash()) return;
   add_crash(crashes);

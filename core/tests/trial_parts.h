@@ -28,7 +28,8 @@ typedef struct Trial {
 
   bool expects_failures;
   bool expects_late_failures; /* of upkeep, which the next writer reports */
-  bool is_traced;
+  bool is_traced, is_in_upkeep;
+  unsigned actions_per_upkeep_step;
   size_t failures;
   char story[200]; /* how this trial came about */
 } Trial;

@@ -3,6 +3,7 @@
  * That host is not under test, so it is shielded from failures. */
 #include <stdio.h>
 
+#include "api/private.h"
 #include "tests/trial.h"
 #include "util/error.h"
 
@@ -279,6 +280,9 @@ static int act(Session *session, Action action) {
       return coppice_drop_snapshot(session->txn, snapshot_name);
     case DO_COMPACT:
       return compact(session);
+    case DO_UPKEEP:
+      (void)upkeep_step(session->db->store->upkeep);
+      return COPPICE_OK;
     case DO_SCAN:
     case DO_LOOK_UP:
     case DO_READ_FEED:

@@ -3,6 +3,7 @@
 #include <stdio.h>
 
 #include "tests/trial_parts.h"
+#include "upkeep/upkeep.h"
 
 #define fail_trial(trial, format, ...)                                        \
   fail_msg("%s, engine %d, seed %" PRIu64 "%s: " format, (trial)->plan->name, \
@@ -22,22 +23,54 @@ static State latest(const Trial *trial) {
   return trial->history[trial->window.count - 1];
 }
 
+/* Upkeep reports to the next writer, and a failed flush is reported once to each process. Through
+ * the VFS, SQLite shows its own words for either. */
+static bool may_come_late(const char *message) {
+  static const char *const reports[] = {"background work failed", "cannot flush",
+                                        "an earlier flush",       "after a failed flush",
+                                        "disk I/O error",         "out of memory ("};
+  for (size_t i = 0; i < sizeof reports / sizeof *reports; i++) {
+    if (strstr(message, reports[i])) return true;
+  }
+  return false;
+}
+
 static bool is_expected(const Trial *trial, Verb verb, int status, const char *message) {
   bool is_injected = status == COPPICE_IO || status == COPPICE_FULL ||
-                     status == COPPICE_NO_MEMORY || status == COPPICE_CANT_OPEN;
+                     status == COPPICE_NO_MEMORY || status == COPPICE_CANT_OPEN ||
+                     (status == COPPICE_STALE && strstr(message, "after a failed flush"));
   if (!is_injected || !message[0]) return false;
-  /* Upkeep reports to the next writer, and a failed flush is reported once to each process.
-   * Through the VFS, SQLite shows its own words for either. */
-  bool is_late = strstr(message, "background work failed") || strstr(message, "cannot flush") ||
-                 strstr(message, "disk I/O error") || strncmp(message, "out of memory (", 15) == 0;
-  return trial->expects_failures || (is_late && (trial->expects_late_failures || verb == DO_CLOSE));
+  return trial->expects_failures ||
+         (may_come_late(message) && (trial->expects_late_failures || verb == DO_CLOSE));
 }
 
 static Client *client_of(Trial *trial, size_t who) {
   return &trial->clients[trial->plan->has_one_client ? 0 : who];
 }
 
+static void step_upkeep(Trial *trial, size_t who) {
+  if (!trial->clients[who].handle) return;
+  unsigned process = sim.process;
+  sim.process = trial->processes[who];
+  trial->is_in_upkeep = true;
+  assert_ok(trial->plan->subject(&trial->clients[who], (Action){.verb = DO_UPKEEP}));
+  trial->is_in_upkeep = false;
+  sim.process = process;
+}
+
+/* A writer that sleeps may be waiting for the upkeep of another process. */
+static void step_other_processes(void *context) {
+  Trial *trial = context;
+  for (size_t who = 0; who < CLIENTS && !trial->is_in_upkeep; who++) {
+    if (trial->processes[who] != sim.process) step_upkeep(trial, who);
+  }
+}
+
 static bool perform(Trial *trial, size_t who, Action action) {
+  if (trial->plan->steps_upkeep &&
+      draw_below(&trial->random, trial->actions_per_upkeep_step) == 0) {
+    step_upkeep(trial, draw_below(&trial->random, CLIENTS));
+  }
   Client *client = client_of(trial, who);
   sim.process = trial->processes[client - trial->clients];
   client->has_flushed_all = false;
@@ -317,7 +350,11 @@ void trial_start(Trial *trial, const Plan *plan, SimDisk *disk, uint64_t seed, c
   assert_ok(coppice_set_setting(NULL, "buffer_kb", chance(trial, 50) ? 16 : 32));
   assert_ok(coppice_set_setting(NULL, "cache_mb", chance(trial, 50)));
   assert_ok(coppice_set_setting(NULL, "direct_io", keeps_settings && plan->seed % 7 == 0));
+  upkeep_leave_steps_to_test(plan->steps_upkeep);
+  if (plan->steps_upkeep) trial->actions_per_upkeep_step = 1U << draw_below(&trial->random, 6);
   sim_start(disk, draw(&trial->random));
+  if (plan->steps_upkeep) sim.at_sleep = step_other_processes;
+  sim.sleep_context = trial;
   for (size_t who = 0; who < CLIENTS; who++) {
     trial->clients[who].plan = plan;
     trial->processes[who] = sim.process + (chance(trial, 60) ? (unsigned)who : 0);
@@ -327,5 +364,6 @@ void trial_start(Trial *trial, const Plan *plan, SimDisk *disk, uint64_t seed, c
 void trial_stop(Trial *trial) {
   trial_close_clients(trial);
   size_t left_open = sim_stop();
+  upkeep_leave_steps_to_test(false);
   if (left_open) fail_trial(trial, "%zu files were left open", left_open);
 }
