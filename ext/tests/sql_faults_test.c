@@ -100,12 +100,18 @@ static Mode modes[] = {
 
 enum { MODES = sizeof modes / sizeof *modes };
 
+/* From the mode's name, so that a new mode leaves the trials of the others as they are. */
+static uint64_t seed_of(const Mode *mode) {
+  uint64_t own = hash_bytes(slice_of(mode->name, strlen(mode->name)), 0) % 1000;
+  return test_setting("COPPICE_SEED", 1) * 1000 + own;
+}
+
 static Plan plan_for(const Mode *mode, size_t number, size_t keys, size_t steps) {
   Plan plan = mode->plan;
   plan.name = mode->name;
   plan.subject = sql_subject;
   plan.options = &mode->options;
-  plan.seed = (test_setting("COPPICE_SEED", 1) * MODES + (size_t)(mode - modes)) * 1000 + number;
+  plan.seed = seed_of(mode) * 1000 + number;
   plan.engine = (coppice_engine)(number % TRIAL_ENGINES);
   plan.keys = keys;
   plan.steps = steps;
@@ -125,7 +131,7 @@ static size_t crash(const Mode *mode, size_t first, size_t count) {
     Plan lengthy = plan_for(mode, number, is_usual(mode) ? 150 : 60, is_usual(mode) ? 40 : 25);
     /* Small commits, so that the store has no reason of its own to flush between two requests. */
     if (lengthy.flushes_on_request) lengthy.large_percent = 0;
-    lengthy.threads = (test_setting("COPPICE_SEED", 1) + number) % 2;
+    lengthy.threads = (seed_of(mode) + number) % 2;
     states += trial_crashes(&brief, is_usual(mode) ? 1 : 3);
     states += trial_crashes(&lengthy, lengthy.flushes_on_request ? 8 : 60);
   }
@@ -155,7 +161,7 @@ static void test_mode(void **state) {
   const Mode *mode = *state;
   size_t rounds = test_setting("COPPICE_ROUNDS", 1);
   sqlite3_randomness(0, NULL);
-  size_t engine = (test_setting("COPPICE_SEED", 1) + (size_t)(mode - modes)) % TRIAL_ENGINES;
+  size_t engine = seed_of(mode) % TRIAL_ENGINES;
   assert_true(crash(mode, engine, is_usual(mode) ? TRIAL_ENGINES * rounds : rounds) > 2);
   if (only_crashes || !survives_failed_calls(mode)) return;
   assert_true(fail_calls(mode, is_usual(mode) ? 3 * rounds : rounds) > (is_usual(mode) ? 10 : 2));
