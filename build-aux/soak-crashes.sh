@@ -18,6 +18,7 @@ runs=(
   '3 core/tests/power_cut_test test_after_a_kill'
   '4 core/tests/power_cut_test test_between_steps_of_upkeep'
   '1 ext/tests/attached_cuts_test'
+  '1 ext/tests/copy_cuts_test'
   '1 core/tests/power_cut_test test_at_random_in_long_workloads'
   '1 core/tests/power_cut_test test_with_the_file_as_a_value'
 )

@@ -14,7 +14,7 @@ set -euo pipefail
 
 test_file=$(realpath "$1")
 host_library=$(dirname "$COPPICE_EXTENSION")/sql-tests/unhelpful_host.so
-hosts=${COPPICE_HOSTS-ignores-pragmas counts-changes records-a-session \
+hosts=${COPPICE_HOSTS-ignores-pragmas denies-pragmas counts-changes records-a-session \
   shares-its-cache forks-and-exits forks-and-lingers forks-and-carries-on}
 scratch=$(realpath "$(mktemp -d)")
 trap 'chmod -R u+w "$scratch"; rm -rf "$scratch"' EXIT

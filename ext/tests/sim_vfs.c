@@ -219,7 +219,9 @@ static int vfs_open(sqlite3_vfs *vfs, const char *path, sqlite3_file *base, int 
   *host = (HostFile){.must_flush_folder = creates && is_journal,
                      .is_database = flags & SQLITE_OPEN_MAIN_DB};
   unsigned how = OS_OPEN_WRITE | (creates ? OS_OPEN_CREATE : 0);
-  if (SHIELDED(os_open(path, how, NULL, &host->file))) return SQLITE_CANTOPEN;
+  int status =
+      SHIELDED(path ? os_open(path, how, NULL, &host->file) : os_open_anonymous(NULL, &host->file));
+  if (status != COPPICE_OK) return SQLITE_CANTOPEN;
   base->pMethods = &methods;
   if (out_flags) *out_flags = flags;
   return SQLITE_OK;
