@@ -11,7 +11,8 @@ enum { KB = 1 << 10, MB = 1 << 20, ENGINES = 3 };
 static _Atomic int64_t held_bytes, peak_bytes;
 
 static void *counted(void *memory) {
-  int64_t held = held_bytes += (int64_t)malloc_usable_size(memory);
+  held_bytes += (int64_t)malloc_usable_size(memory);
+  int64_t held = held_bytes;
   if (held > peak_bytes) peak_bytes = held;
   return memory;
 }
