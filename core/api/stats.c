@@ -78,11 +78,10 @@ static uint64_t unindexed_bytes(const View *view, coppice_table table) {
   uint64_t bytes = 0;
   for (int i = 0; i < VIEW_LAYERS; i++) {
     const Layer *layer = &view->layers[i];
-    size_t count = layer->limit ? memtable_table_entries(layer->memtable, table) : 0;
-    for (size_t position = 0; position < count; position++) {
-      const MemtableEntry *entry =
-          memtable_table_entry_at(layer->memtable, layer->limit, table, position);
-      if (entry) bytes += memtable_entry_record(entry).size;
+    size_t index = 0;
+    const MemtableEntry *entry = NULL;
+    while ((entry = memtable_table_next(layer->memtable, layer->limit, table, &index))) {
+      bytes += memtable_entry_record(entry).size;
     }
   }
   return bytes;

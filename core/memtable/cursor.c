@@ -40,8 +40,16 @@ static bool comes_sooner(const MemtableCursor *cursor, const Lane *a, const Lane
 
 /* Moves past keys that are newer than the limit, and files the lane unless it has ended. */
 static void file_lane(MemtableCursor *cursor, Lane lane) {
-  const Run *run = lane.run;
-  while (lane.at < run->count && run->items[lane.at].ref > cursor->last) lane.at += cursor->stride;
+  Run *run = lane.run;
+  size_t passed = 0;
+  for (; lane.at < run->count && run->items[lane.at].ref > cursor->last; passed++) {
+    lane.at += cursor->stride;
+  }
+  /* Keys that were rolled back stay beyond every reader's limit until the next commit. */
+  if (passed > 0 &&
+      versions_are_extinct(cursor->sorter.arena, run->items[lane.at - cursor->stride].ref)) {
+    run->extinct_passed += passed;
+  }
   if (lane.at >= run->count) return;
   size_t place = cursor->lane_count++;
   for (; place > 0 && comes_sooner(cursor, &cursor->lanes[place - 1], &lane); place--) {

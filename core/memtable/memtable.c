@@ -189,11 +189,31 @@ size_t memtable_table_entries(Memtable *memtable, coppice_table table) {
   return home ? list_count(&home->entries) : 0;
 }
 
-const MemtableEntry *memtable_table_entry_at(Memtable *memtable, size_t limit, coppice_table table,
-                                             size_t index) {
-  const MemtableTable *home = memtable_table(memtable, table);
-  if (!home || index >= list_count_up_to(&home->entries, memtable_last_below(memtable, limit)))
+/* The first index from `first` on whose entry is not cancelled, or else `count`. */
+static size_t skip_cancelled(const Memtable *memtable, const MemtableTable *table, size_t first,
+                             size_t count) {
+  if (first >= count || !entry_is_cancelled(entry_of(memtable, table, first))) return first;
+  size_t low = first + 1;
+  while (low < count) {
+    size_t middle = low + (count - low) / 2;
+    if (trim_cancelled(memtable, table, middle + 1) > first) {
+      count = middle;
+    } else {
+      low = middle + 1;
+    }
+  }
+  return low;
+}
+
+const MemtableEntry *memtable_table_next(Memtable *memtable, size_t limit, coppice_table table,
+                                         size_t *index) {
+  const MemtableTable *home = limit ? memtable_table(memtable, table) : NULL;
+  if (!home) return NULL;
+  size_t count = list_count(&home->entries);
+  size_t found = skip_cancelled(memtable, home, *index, count);
+  if (found >= count || list_at(&home->entries, found) > memtable_last_below(memtable, limit)) {
     return NULL;
-  const MemtableEntry *entry = entry_of(memtable, home, index);
-  return entry_is_cancelled(entry) ? NULL : entry;
+  }
+  *index = found + 1;
+  return entry_of(memtable, home, found);
 }

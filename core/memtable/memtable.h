@@ -51,9 +51,10 @@ const MemtableEntry *memtable_find_seq(Memtable *memtable, size_t limit, coppice
 coppice_table memtable_table_at(Memtable *memtable, size_t position);
 /* Counts every entry of the table, visible or not. */
 size_t memtable_table_entries(Memtable *memtable, coppice_table table);
-/* The table's entry with that index among those, or NULL if it is not visible. */
-const MemtableEntry *memtable_table_entry_at(Memtable *memtable, size_t limit, coppice_table table,
-                                             size_t index);
+/* Gives the table's visible entries in order, and NULL at the end. `*index` starts at 0. With a
+ * limit of 0, `memtable` may be NULL. */
+const MemtableEntry *memtable_table_next(Memtable *memtable, size_t limit, coppice_table table,
+                                         size_t *index);
 
 /* Gives each key's newest visible entry, deletions included, in key order; NULL at the end. A
  * seek works like an engine's. The caller keeps the memtable alive while it steps, but not to seek

@@ -10,11 +10,9 @@ static int count_by_scan(Cursor *cursor, uint64_t *count) {
 }
 
 static int add_layer(Cursor *cursor, const Layer *layer, uint64_t *count) {
-  size_t entries = layer->limit ? memtable_table_entries(layer->memtable, cursor->table) : 0;
-  for (size_t i = 0; i < entries; i++) {
-    const MemtableEntry *entry =
-        memtable_table_entry_at(layer->memtable, layer->limit, cursor->table, i);
-    if (!entry) continue;
+  size_t index = 0;
+  const MemtableEntry *entry = NULL;
+  while ((entry = memtable_table_next(layer->memtable, layer->limit, cursor->table, &index))) {
     IndexRow row;
     memtable_entry_row(entry, &row);
     if (view_find_entry(&cursor->reader->view, cursor->table, row.key) != entry) continue;

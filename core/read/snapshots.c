@@ -103,14 +103,14 @@ static int note_checkpoint(void *checkpoints, Slice name, const Snapshot *snapsh
 
 /* Catalog rows share sequence numbers, so the layer is searched by position. */
 static int note_layer(ViewReader *reader, const Layer *layer, Numbers *checkpoints) {
-  size_t left = layer->limit ? memtable_table_entries(layer->memtable, CATALOG_TABLE) : 0;
   DocumentReader loaded = {0};
   int status = COPPICE_OK;
-  for (size_t i = 0; i < left && status == COPPICE_OK; i++) {
+  for (size_t index = 0; status == COPPICE_OK;) {
     const MemtableEntry *entry =
-        memtable_table_entry_at(layer->memtable, layer->limit, CATALOG_TABLE, i);
-    IndexRow row = {0};
-    if (entry) memtable_entry_row(entry, &row);
+        memtable_table_next(layer->memtable, layer->limit, CATALOG_TABLE, &index);
+    if (!entry) break;
+    IndexRow row;
+    memtable_entry_row(entry, &row);
     if (row.deleted || !is_snapshot_key(row.key)) continue;
     Snapshot snapshot;
     status = document_reader_load(&loaded, &reader->log, row.document, DOCUMENT_UNCACHED);

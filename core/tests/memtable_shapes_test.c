@@ -91,6 +91,20 @@ static void test_seeks_among_cancelled_keys(void **state) {
   for (uint64_t i = 0; i < MANY; i++) assert_int_equal(seek(memtable_count(memtable), i), 1);
 }
 
+static void test_reads_after_a_large_rollback(void **state) {
+  (void)state;
+  add(UINT64_MAX, 1);
+  for (uint64_t i = 0; i < MANY; i++) add(i, i + 2);
+  assert_int_equal(seek(memtable_count(memtable), 0), 2);
+  memtable_cancel(memtable, 1, memtable_count(memtable));
+  for (uint64_t i = 0; i < MANY; i++) assert_int_equal(seek(1, 0), 1);
+  add(0, 2);
+  for (uint64_t i = 0; i < MANY; i++) {
+    size_t index = 1;
+    assert_int_equal(seq_of(memtable_table_next(memtable, MANY + 2, TABLE, &index)), 2);
+  }
+}
+
 static void test_a_table_for_each_row(void **state) {
   (void)state;
   IndexRow row = {.key = {(const uint8_t *)"key", 3}};
@@ -178,6 +192,7 @@ int main(void) {
                                      memtable_test(test_one_key_overwritten),
                                      memtable_test(test_savepoint_rolled_back_again_and_again),
                                      memtable_test(test_seeks_among_cancelled_keys),
+                                     memtable_test(test_reads_after_a_large_rollback),
                                      memtable_test(test_a_table_for_each_row),
                                      memtable_test(test_nested_prefixes),
                                      memtable_test(test_readers_beside_the_writer)};

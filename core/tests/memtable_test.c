@@ -168,6 +168,15 @@ static void check_batch(Twin *twin, coppice_table table, size_t limit) {
   memtable_batch_free(batch);
 }
 
+static void check_entries_of_table(Twin *twin, coppice_table table, size_t limit) {
+  size_t index = 0;
+  for (size_t i = 0; i < limit; i++) {
+    if (twin->entries[i].table != table || twin->entries[i].cancelled) continue;
+    expect_entry(twin, memtable_table_next(twin->memtable, limit, table, &index), (long)i);
+  }
+  assert_null(memtable_table_next(twin->memtable, limit, table, &index));
+}
+
 static void check(Twin *twin) {
   uint64_t *random = &twin->random;
   coppice_table table = draw_below(random, 2) ? 1 : 1 + draw_below(random, TABLES + 1);
@@ -179,6 +188,7 @@ static void check(Twin *twin) {
                  twin->newest[key]);
     check_seq(twin, table, limit, i % 2 ? FORWARD : BACKWARD);
   }
+  check_entries_of_table(twin, table, limit);
   check_scan(twin, table, limit, FORWARD);
   check_scan(twin, table, limit, BACKWARD);
   if (draw_below(random, 4) == 0) check_batch(twin, table, limit);
