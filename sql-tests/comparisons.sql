@@ -18,6 +18,10 @@ SELECT k FROM s WHERE k = :five;
 SELECT count(*) FROM s WHERE k = CAST(:five AS INTEGER);
 SELECT group_concat(k, ' ') FROM (SELECT k FROM s WHERE k > CAST(:five AS INTEGER) ORDER BY +k);
 SELECT count(*) FROM s CROSS JOIN n WHERE i = :five AND k = i;
+CREATE VIRTUAL TABLE pair USING coppice(k TEXT PRIMARY KEY, i INT, engine=$ENGINE);
+INSERT INTO pair VALUES ('5', 5), ('05', 5);
+SELECT count(*) FROM pair WHERE i = :five AND k = i;
+SELECT count(*) FROM pair WHERE i = :five AND k IS NOT DISTINCT FROM i;
 
 -- One number can match several keys, also where SQLite would expect one row.
 SELECT count(*) FROM n LEFT JOIN s ON k = i;

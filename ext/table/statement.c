@@ -119,7 +119,10 @@ static bool lacks_affinity(const char *at) {
 static bool has_plain_comparisons(const char *at) {
   Word word;
   while (word_next(&at, &word)) {
-    if (word_is_among(&word, "= < > IS IN BETWEEN") && !lacks_affinity(at)) return false;
+    /* FROM ends IS NOT DISTINCT FROM. After IN, a name is a table even if brackets follow. */
+    if (word_is_among(&word, "= < > IS FROM IN BETWEEN") && !lacks_affinity(at)) return false;
+    Word next = peek(at);
+    if (word_is_bare(&word, "IN") && !word_is_bare(&next, "(")) return false;
     const char *upper = at;
     if (word_is_bare(&word, "BETWEEN") &&
         !(skip_to(&upper, "AND", &word) && lacks_affinity(upper))) {

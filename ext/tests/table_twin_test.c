@@ -17,6 +17,7 @@ typedef struct Twins {
   sqlite3_value *parameters[RANDOM_PARAMETERS];
   RandomSchema schema;
   const char *encoding;
+  bool replaces_collations;
   int64_t rows_compared, queries_refused;
 } Twins;
 
@@ -120,9 +121,10 @@ static void compare_query(Twins *twins, const char *sql, bool is_ordered, bool m
   } else if (strcmp(expected, actual) != 0) {
     sqlite3_str *bound = sqlite3_str_new(NULL);
     for (int i = 0; i < RANDOM_PARAMETERS; i++) describe_value(twins->parameters[i], bound);
-    fprintf(stderr, "%s (%s%s)\n%s\nparameters:%s\nnative:\n%s\ncoppice:\n%s\n", twins->encoding,
-            twins->schema.columns, twins->schema.meta, sql, sqlite3_str_value(bound), expected,
-            actual);
+    fprintf(stderr, "%s (%s%s)%s\n%s\nparameters:%s\nnative:\n%s\ncoppice:\n%s\n", twins->encoding,
+            twins->schema.columns, twins->schema.meta,
+            twins->replaces_collations ? " with replaced collations" : "", sql,
+            sqlite3_str_value(bound), expected, actual);
     fail();
   }
   sqlite3_free(expected);
@@ -155,8 +157,30 @@ static void compare_all_rows(Twins *twins) {
           "COLLATE BINARY, c4 COLLATE BINARY");
 }
 
+/* It orders backwards, and what is equal under NOCASE or RTRIM is equal under it too. */
+static int collate_loosely(void *context, int left_size, const void *left, int right_size,
+                           const void *right) {
+  (void)context;
+  const char *texts[] = {left, right};
+  int sizes[] = {left_size, right_size};
+  for (int i = 0; i < 2; i++) {
+    sizes[i] = sizes[i] ? (int)strnlen(texts[i], (size_t)sizes[i]) : 0;
+    while (sizes[i] > 0 && texts[i][sizes[i] - 1] == ' ') sizes[i]--;
+  }
+  int shared = sizes[0] < sizes[1] ? sizes[0] : sizes[1];
+  int order = shared ? sqlite3_strnicmp(right, left, shared) : 0;
+  return order != 0 ? order : sizes[1] - sizes[0];
+}
+
+static void replace_collations(const Twins *twins, sqlite3 *db) {
+  if (!twins->replaces_collations) return;
+  assert_int_equal(sqlite3_create_collation(db, "NOCASE", SQLITE_UTF8, NULL, collate_loosely), 0);
+  assert_int_equal(sqlite3_create_collation(db, "RTRIM", SQLITE_UTF8, NULL, collate_loosely), 0);
+}
+
 static void open_coppice(Twins *twins) {
   twins->coppice = variant_open(twins->variant);
+  replace_collations(twins, twins->coppice);
   scratch_run(twins->coppice,
               "PRAGMA encoding = %Q; PRAGMA journal_mode = %s; PRAGMA automatic_index = OFF",
               twins->encoding, twins->variant->journal_mode);
@@ -170,9 +194,12 @@ static void reopen(Twins *twins) {
 
 static void create_twins(Twins *twins) {
   twins->schema = random_schema();
-  twins->encoding = scratch_random(6) ? "UTF-8" : "UTF-16le";
-  twins->schema.scans_in_key_order = strcmp(twins->encoding, "UTF-8") == 0;
+  twins->encoding = scratch_random(6) ? "UTF-8" : scratch_random(2) ? "UTF-16le" : "UTF-16be";
+  twins->replaces_collations = scratch_random(6) == 0;
+  twins->schema.scans_in_key_order =
+      strcmp(twins->encoding, "UTF-8") == 0 && !twins->replaces_collations;
   twins->native = scratch_open(":memory:");
+  replace_collations(twins, twins->native);
   scratch_run(twins->native,
               "PRAGMA encoding = %Q; PRAGMA automatic_index = OFF; CREATE TABLE t(%s) WITHOUT "
               "ROWID;" RANDOM_JOINED_TABLE,
