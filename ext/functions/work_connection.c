@@ -1,38 +1,13 @@
 /* Opens a connection, and undoes what automatic extensions have done to it. */
 #include "functions/work_connection.h"
 
-#include <limits.h>
 #include <stdbool.h>
 
 #include "host/query.h"
+#include "table/sandbox.h"
 
 static int run(sqlite3 *db, const char *sql, char **error) {
   return status_from_host(db, sqlite3_exec(db, sql, NULL, NULL, NULL), error);
-}
-
-/* Some builds of SQLite lack some of these functions, such as that of better-sqlite3. */
-static void remove_hooks(sqlite3 *db) {
-  if (sqlite3_set_authorizer) sqlite3_set_authorizer(db, NULL, NULL);
-  if (sqlite3_progress_handler) sqlite3_progress_handler(db, 0, NULL, NULL);
-  if (sqlite3_trace_v2) sqlite3_trace_v2(db, 0, NULL, NULL);
-  sqlite3_commit_hook(db, NULL, NULL);
-  sqlite3_rollback_hook(db, NULL, NULL);
-  sqlite3_update_hook(db, NULL, NULL);
-}
-
-static int calm(sqlite3 *db, char **error) {
-  static const int switched_off[] = {SQLITE_DBCONFIG_DEFENSIVE, SQLITE_DBCONFIG_ENABLE_TRIGGER,
-                                     SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE,
-                                     SQLITE_DBCONFIG_TRUSTED_SCHEMA};
-  remove_hooks(db);
-  for (int limit = SQLITE_LIMIT_LENGTH; limit <= SQLITE_LIMIT_TRIGGER_DEPTH; limit++) {
-    sqlite3_limit(db, limit, INT_MAX);
-  }
-  for (size_t i = 0; i < sizeof switched_off / sizeof *switched_off; i++) {
-    RETURN_IF_FAILED(status_from_host(db, sqlite3_db_config(db, switched_off[i], 0, NULL), error));
-  }
-  if (!sqlite3_get_autocommit(db)) RETURN_IF_FAILED(run(db, "ROLLBACK", error));
-  return run(db, "PRAGMA query_only = 0; PRAGMA count_changes = 0", error);
 }
 
 static int open_calm(const char *path, int flags, const char *vfs, sqlite3 **db, char **error) {
@@ -48,7 +23,7 @@ static int open_calm(const char *path, int flags, const char *vfs, sqlite3 **db,
   is_opening = false;
   if (!*db) return SQLITE_NOMEM;
   RETURN_IF_FAILED(status_from_host(*db, rc, error));
-  return calm(*db, error);
+  return sandbox_calm(*db, error);
 }
 
 static int empty_main_database(sqlite3 *db, char **error) {

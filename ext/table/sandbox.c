@@ -1,6 +1,10 @@
 /* Opens a connection, and undoes what automatic extensions may have done to hinder its use. */
 #include "table/sandbox.h"
 
+#include <limits.h>
+
+#include "host/query.h"
+
 static _Thread_local bool is_opening;
 static _Thread_local unsigned borrow_count;
 
@@ -16,6 +20,32 @@ static void invent_collation(void *context, sqlite3 *db, int encoding, const cha
   sqlite3_create_collation(db, name, encoding, NULL, compare_nothing);
 }
 
+/* Some builds of SQLite lack some of these functions, such as that of better-sqlite3. */
+static void remove_hooks(sqlite3 *db) {
+  if (sqlite3_set_authorizer) sqlite3_set_authorizer(db, NULL, NULL);
+  if (sqlite3_progress_handler) sqlite3_progress_handler(db, 0, NULL, NULL);
+  if (sqlite3_trace_v2) sqlite3_trace_v2(db, 0, NULL, NULL);
+  sqlite3_commit_hook(db, NULL, NULL);
+  sqlite3_rollback_hook(db, NULL, NULL);
+  sqlite3_update_hook(db, NULL, NULL);
+}
+
+int sandbox_calm(sqlite3 *db, char **error) {
+  static const int switched_off[] = {SQLITE_DBCONFIG_DEFENSIVE, SQLITE_DBCONFIG_ENABLE_TRIGGER,
+                                     SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE,
+                                     SQLITE_DBCONFIG_TRUSTED_SCHEMA};
+  remove_hooks(db);
+  for (int limit = SQLITE_LIMIT_LENGTH; limit <= SQLITE_LIMIT_TRIGGER_DEPTH; limit++) {
+    sqlite3_limit(db, limit, INT_MAX);
+  }
+  for (size_t i = 0; i < sizeof switched_off / sizeof *switched_off; i++) {
+    RETURN_IF_FAILED(status_from_host(db, sqlite3_db_config(db, switched_off[i], 0, NULL), error));
+  }
+  if (!sqlite3_get_autocommit(db)) RETURN_IF_FAILED(query_run(db, NULL, error, "ROLLBACK"));
+  RETURN_IF_FAILED(query_run(db, NULL, error, "PRAGMA query_only = 0"));
+  return query_run(db, NULL, error, "PRAGMA count_changes = 0");
+}
+
 int sandbox_open(Sandbox *sandbox, sqlite3 *asker, const char *vfs, char **error) {
   if (is_opening && asker) {
     *sandbox = (Sandbox){.db = asker, .schema = "temp", .is_borrowed = true};
@@ -29,12 +59,12 @@ int sandbox_open(Sandbox *sandbox, sqlite3 *asker, const char *vfs, char **error
   int code = sqlite3_open_v2(":memory:", &sandbox->db, flags, vfs);
   is_opening = was_opening;
   RETURN_IF_FAILED(status_from_host(sandbox->db, code, error));
-  RETURN_IF_FAILED(sqlite3_set_authorizer(sandbox->db, NULL, NULL));
-  RETURN_IF_FAILED(sqlite3_collation_needed(sandbox->db, NULL, invent_collation));
-  return sqlite3_db_config(sandbox->db, SQLITE_DBCONFIG_TRUSTED_SCHEMA, 0, NULL);
+  RETURN_IF_FAILED(sandbox_calm(sandbox->db, error));
+  RETURN_IF_FAILED(query_run(sandbox->db, NULL, error, "PRAGMA max_page_count = %d", INT_MAX));
+  return sqlite3_collation_needed(sandbox->db, NULL, invent_collation);
 }
 
 void sandbox_close(Sandbox *sandbox) {
-  if (!sandbox->is_borrowed) sqlite3_close(sandbox->db);
+  if (!sandbox->is_borrowed) sqlite3_close_v2(sandbox->db);
   *sandbox = (Sandbox){0};
 }

@@ -27,4 +27,8 @@ int sandbox_open(Sandbox *sandbox, sqlite3 *asker, const char *vfs, char **error
 /* Accepts a zeroed or closed sandbox. */
 void sandbox_close(Sandbox *sandbox);
 
+/* Undoes what automatic extensions may have done to a new connection of our own: hooks, an
+ * authorizer, lowered limits, an open transaction. Its schema is not trusted. */
+int sandbox_calm(sqlite3 *db, char **error);
+
 #endif

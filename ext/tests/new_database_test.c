@@ -189,7 +189,6 @@ static int veto(void *context) {
 
 static int meddle(sqlite3 *db, char **error, const void *api) {
   (void)error, (void)api;
-  if (strcmp(scratch_query(db, "PRAGMA journal_mode"), "memory") == 0) return SQLITE_OK;
   (void)sqlite3_exec(db,
                      "PRAGMA page_size=512; PRAGMA journal_mode=WAL; PRAGMA count_changes=1;"
                      "PRAGMA user_version=99; CREATE TABLE visits(n); PRAGMA max_page_count=5;"
