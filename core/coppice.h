@@ -141,6 +141,11 @@ COPPICE_API int coppice_has_writer(coppice_db *db);
 /* Makes the COPPICE_BUFFERED commits so far durable. It takes no lock. */
 COPPICE_API int coppice_flush(coppice_db *db);
 
+/* Has them flushed in the background, about a second from now. If no thread is free for it, the
+ * first such call after that second does it, or the last close. A failure is reported to the next
+ * writer. */
+COPPICE_API void coppice_flush_soon(coppice_db *db);
+
 /* ---- Transactions -------------------------------------------------------------------------- */
 
 /* Names one commit of one store, for a host that decides commits: see coppice_prepare. */
@@ -152,7 +157,7 @@ enum { COPPICE_BEGIN_WRITE = 1 };
 
 typedef struct coppice_begin_options {
   uint32_t flags;
-  uint32_t wait_ms;           /* how long to wait for another writer */
+  uint32_t wait_ms; /* for another writer; for the upkeep of another process, 3 s or more */
   const coppice_token *token; /* start from this commit, and not from the last */
   uint64_t reserved[4];
 } coppice_begin_options;

@@ -1,15 +1,21 @@
 /* Closing handles. */
 #include "api/private.h"
 
+static int close_store(Store *store, const Host *host) {
+  SavedError flushed;
+  error_save(&flushed, store_stop_timers(store));
+  int status = store_shut_down(store, host);
+  store_free(store);
+  /* The library may be unloaded next, and a thread must not be left in its code. */
+  if (stores_are_all_closed()) pool_end_idle_threads();
+  return first_error(error_restore(&flushed), status);
+}
+
 int db_release_store(coppice_db *db) {
   Store *store = db->store;
-  int status = COPPICE_OK;
-  if (store && !state_is_orphaned(store->state) && store_remove_handle(store)) {
-    status = store_shut_down(store, &db->context.host);
-    store_free(store);
-  }
   db->store = NULL;
-  return status;
+  bool is_last = store && !state_is_orphaned(store->state) && store_remove_handle(store);
+  return is_last ? close_store(store, &db->context.host) : COPPICE_OK;
 }
 
 void db_drop_spare(coppice_db *db) {

@@ -11,10 +11,18 @@
 #ifndef COPPICE_API_PRIVATE_H
 #define COPPICE_API_PRIVATE_H
 
+#include "os/pool.h"
 #include "read/cursor.h"
 #include "txn/txn.h"
 #include "util/assert.h"
 #include "util/public_bytes.h"
+
+/* Only timers.c looks inside. */
+typedef struct Timers {
+  Job flush, rest;
+  _Atomic uint64_t flush_by_us; /* 0: no flush is wanted */
+  atomic_bool plans_rest, was_used;
+} Timers;
 
 /* The layers of one open file. */
 typedef struct Store {
@@ -22,6 +30,7 @@ typedef struct Store {
   HistoryCache *history;
   Upkeep *upkeep;
   Writer *writer;
+  Timers timers;
   bool is_writable;
   struct Store *next_open; /* these two are guarded by the mutex in registry.c */
   size_t handles;
@@ -68,6 +77,14 @@ int db_release(coppice_db *db);
 int db_release_store(coppice_db *db);
 void db_drop_spare(coppice_db *db);
 
+/* ---- timers.c ---- */
+
+void store_init_timers(Store *store);
+/* At the end of each transaction. */
+void store_note_use(Store *store, bool read_the_past);
+/* Makes a flush that is still wanted. */
+int store_stop_timers(Store *store);
+
 /* ---- shutdown.c ---- */
 
 int store_shut_down(Store *store, const Host *host);
@@ -77,6 +94,7 @@ int store_shut_down(Store *store, const Host *host);
 /* Counts one more handle of the process's Store for that file. If there is none it makes one.
  * Whatever the result, `*took_file` says whether the header's file is no longer the caller's. */
 int store_share(Header header, bool is_writable, bool is_anonymous, Store **store, bool *took_file);
+bool stores_are_all_closed(void);
 void store_add_handle(Store *store);
 /* True for the last handle, whose caller must free the store. */
 bool store_remove_handle(Store *store);

@@ -42,6 +42,7 @@ static int store_new(Header header, bool is_anonymous, Store **store) {
     return status;
   }
   *store = made;
+  store_init_timers(made);
   TRY(history_new(made->state, &made->history));
   TRY(upkeep_new(made->state, &made->upkeep));
   return writer_new(made->state, made->upkeep, &made->writer);
@@ -80,6 +81,13 @@ int store_share(Header header, bool is_writable, bool is_anonymous, Store **stor
   if (status != COPPICE_OK && made) store_free(made);
   *store = found;
   return status;
+}
+
+bool stores_are_all_closed(void) {
+  lock_registry();
+  bool are_closed = !open_stores;
+  unlock_registry();
+  return are_closed;
 }
 
 void store_add_handle(Store *store) {

@@ -47,6 +47,7 @@ void db_release_txn(coppice_txn *txn) {
   if (--txn->references > 0) return;
   coppice_db *db = txn->db;
   txn_end(txn->inner);
+  store_note_use(txn->store, txn_is_past(txn->inner));
   put_away(txn);
   (void)db_release(db);
 }

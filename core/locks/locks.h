@@ -8,10 +8,11 @@
  * 3. A *pin* on a checkpoint's number guards the segments that the checkpoint needs. The process
  *    holds that number's lock on the file for as long as any of its readers holds the pin.
  * 4. A pin with no holder *lingers* only while someone has promised to sweep it.
- * 5. No wait for another process happens under this module's mutex. */
+ * 5. No wait for another process happens under this module's mutex, and each has an end. */
 #ifndef COPPICE_LOCKS_LOCKS_H
 #define COPPICE_LOCKS_LOCKS_H
 
+#include "coppice.h"
 #include "os/os.h"
 #include "util/numbers.h"
 
@@ -31,8 +32,9 @@ void locks_end_creation(OsFile *file);
 
 /* ---- The writer lock and the lease ---- */
 
-/* Takes both. Errors: BUSY. */
-int locks_take_writer(Locks *locks, uint32_t wait_ms);
+/* Takes both. It waits `wait_ms` for another writer, and at least three seconds for the upkeep of
+ * another process. Errors: BUSY, INTERRUPTED. */
+int locks_take_writer(Locks *locks, uint32_t wait_ms, const coppice_progress *interrupt);
 void locks_release_writer(Locks *locks, bool keeps_lease);
 
 /* For upkeep without a transaction. BUSY if another process has the lease. */
@@ -65,7 +67,10 @@ void locks_set_current_checkpoint(Locks *locks, uint64_t checkpoint);
 void locks_let_pins_linger(Locks *locks);
 /* Unlocks the pins that no one has held since the last call. True if any still linger. */
 bool locks_sweep_pins(Locks *locks);
+/* For a caller that cannot keep that promise. */
+void locks_stop_lingering(Locks *locks);
 
+bool locks_has_readers(Locks *locks);
 /* Adds the checkpoints that readers of this process hold. */
 int locks_list_pins(Locks *locks, Numbers *checkpoints);
 /* Whether another process has pinned any of `count` checkpoints from `first` on. */

@@ -102,6 +102,21 @@ bool locks_sweep_pins(Locks *locks) {
   return lingers;
 }
 
+void locks_stop_lingering(Locks *locks) {
+  mutex_lock(&locks->mutex);
+  remove_idle_pins(locks, false);
+  locks->pins.may_linger = false;
+  mutex_unlock(&locks->mutex);
+}
+
+bool locks_has_readers(Locks *locks) {
+  bool has_readers = false;
+  mutex_lock(&locks->mutex);
+  for (size_t i = 0; i < locks->pins.count; i++) has_readers |= locks->pins.items[i].holders > 0;
+  mutex_unlock(&locks->mutex);
+  return has_readers;
+}
+
 int locks_list_pins(Locks *locks, Numbers *checkpoints) {
   int status = COPPICE_OK;
   mutex_lock(&locks->mutex);

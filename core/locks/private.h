@@ -44,6 +44,7 @@ struct Locks {
   pthread_cond_t writer_left;
   WriterLock writer;
   bool has_lease;
+  uint64_t lease_refused_us; /* when a wait for it last ran out; 0 once it has been had */
   Pins pins;
 };
 

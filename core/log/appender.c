@@ -2,7 +2,7 @@
 
 /* A larger transaction goes out in parts, so that the disk works while the rest is compressed. */
 enum { DRAIN_BYTES = 192 << 10, FRAME_BYTES = LINK_BYTES + LABEL_BYTES };
-enum { KEPT_IMAGE_BYTES = 4 << 10 };
+enum { KEPT_IMAGE_BYTES = 64 << 10 };
 
 static void add_label(Appender *appender) {
   Buffer *image = &appender->image;

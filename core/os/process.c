@@ -34,8 +34,11 @@ void os_sleep_us(uint64_t microseconds) {
 }
 
 unsigned os_core_count(void) {
+  /* Asking means reading a file. */
+  static atomic_uint known;
+  if (known) return known;
   long count = sysconf(_SC_NPROCESSORS_ONLN);
-  return count > 0 ? (unsigned)count : 1;
+  return known = count > 0 ? (unsigned)count : 1;
 }
 
 int64_t os_wall_time_ms(void) {

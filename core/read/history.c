@@ -45,6 +45,15 @@ int history_new(StoreState *state, HistoryCache **history) {
   return COPPICE_OK;
 }
 
+void history_forget(HistoryCache *history) {
+  mutex_lock(&history->mutex);
+  for (int i = 0; i < KEPT_TAILS; i++) {
+    past_tail_free(&history->tails[i]);
+    history->tails[i] = (PastTail){0};
+  }
+  mutex_unlock(&history->mutex);
+}
+
 void history_free(HistoryCache *history) {
   if (!history) return;
   for (int i = 0; i < KEPT_TAILS; i++) past_tail_free(&history->tails[i]);

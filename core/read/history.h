@@ -12,6 +12,9 @@ typedef struct HistoryCache HistoryCache;
 int history_new(StoreState *state, HistoryCache **history);
 void history_free(HistoryCache *history); /* accepts NULL */
 
+/* Lets go of the past tails. */
+void history_forget(HistoryCache *history);
+
 /* Of the last commit that the goal admits. Errors: GONE. */
 int history_pin_goal(HistoryCache *history, const Goal *goal, View *view);
 /* `name` may be NULL. Errors: STALE if the snapshot has been dropped, and its commit reclaimed. */

@@ -4,12 +4,13 @@
 #include <stdio.h>
 
 #include "os/os.h"
+#include "os/pool.h"
 #include "util/assert.h"
 #include "util/cache.h"
 #include "util/error.h"
 
 #define CENTURY_SECONDS INT64_C(3155760000)
-enum { MAX_MB = 1 << 20, BY_CORE_COUNT = -1 };
+enum { MAX_MB = 1 << 20 };
 
 static const coppice_setting settings[SETTING_COUNT] = {
     [SETTING_CACHE_MB] = {"cache_mb", 0, MAX_MB, 0, 0},
@@ -25,25 +26,14 @@ static const coppice_setting settings[SETTING_COUNT] = {
     [SETTING_FORMAT] = {"format", 1, 2, 0, 0},
 };
 
-/* The process's values, and the defaults for a file. buffer_mb is kept as buffer_kb. */
-static _Atomic int64_t values[SETTING_COUNT] = {[SETTING_CACHE_MB] = 64,
-                                                [SETTING_BUFFER_KB] = 64 << 10,
-                                                [SETTING_THREADS] = BY_CORE_COUNT,
-                                                [SETTING_AUTO_COMPACT] = 1,
-                                                [SETTING_STALE_PERCENT] = 30,
-                                                [SETTING_TOMBSTONE_SECONDS] = 259200,
-                                                [SETTING_FORMAT] = 1};
+/* The process's values, and the defaults for a file. buffer_mb is kept as buffer_kb, and the pool
+ * keeps threads. */
+static _Atomic int64_t values[SETTING_COUNT] = {
+    [SETTING_CACHE_MB] = 64,      [SETTING_BUFFER_KB] = 64 << 10,       [SETTING_AUTO_COMPACT] = 1,
+    [SETTING_STALE_PERCENT] = 30, [SETTING_TOMBSTONE_SECONDS] = 259200, [SETTING_FORMAT] = 1};
 
 size_t settings_buffer_bytes(void) {
   return (size_t)atomic_load_explicit(&values[SETTING_BUFFER_KB], memory_order_relaxed) << 10;
-}
-
-int64_t settings_threads(void) {
-  int64_t threads = values[SETTING_THREADS];
-  if (threads != BY_CORE_COUNT) return threads;
-  int64_t chosen = os_core_count() > 1 ? (int64_t)min_u64(os_core_count() - 1, 256) : 1;
-  return atomic_compare_exchange_strong(&values[SETTING_THREADS], &threads, chosen) ? chosen
-                                                                                    : threads;
 }
 
 const coppice_setting *setting_describe(SettingId id) {
@@ -68,13 +58,14 @@ bool setting_admits(SettingId id, int64_t value) {
 
 int64_t setting_value(SettingId id) {
   if (id == SETTING_BUFFER_MB) return (values[SETTING_BUFFER_KB] + 1023) >> 10;
-  return id == SETTING_THREADS ? settings_threads() : values[id];
+  return id == SETTING_THREADS ? pool_size() : values[id];
 }
 
 void setting_change(SettingId id, int64_t value) {
   ASSERT(!settings[id].kept_in_file && setting_admits(id, value));
   if (id == SETTING_DIRECT_IO) os_set_direct_io(value != 0);
   if (id == SETTING_IO_URING) os_allow_io_uring(value != 0);
+  if (id == SETTING_THREADS) pool_set_size((unsigned)value);
   if (id == SETTING_CACHE_MB) cache_set_capacity((size_t)min_u64((uint64_t)value << 20, SIZE_MAX));
   values[id == SETTING_BUFFER_MB ? SETTING_BUFFER_KB : id] =
       id == SETTING_BUFFER_MB ? value << 10 : value;

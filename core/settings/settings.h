@@ -36,6 +36,5 @@ int64_t setting_value(SettingId id);
 void setting_change(SettingId id, int64_t value);
 
 size_t settings_buffer_bytes(void);
-int64_t settings_threads(void);
 
 #endif

@@ -48,38 +48,34 @@ static int check_frontier(StoreState *state, const HeaderStart *start, Witness *
   return COPPICE_OK;
 }
 
-static bool check_is_due(const StoreState *state) {
-  return os_monotonic_us() - state->checked_us > GUARD_INTERVAL_US;
+static bool is_due(uint64_t last_us) {
+  return os_monotonic_us() - last_us > GUARD_INTERVAL_US;
 }
 
-static int check_name(StoreState *state, bool will_write) {
-  state->checked_us = os_monotonic_us();
-  /* Without the lease, another process may be shrinking the file. */
-  return guard_check_name(&state->log.guard, will_write,
-                          will_write ? checkpoint_file_offset(state) : 0);
-}
-
-int state_check_file(StoreState *state, const HeaderStart *start, bool always) {
+int state_check_file(StoreState *state, bool always) {
   ASSERT_HELD(&state->mutex);
+  TRY(guard_status(&state->log.guard));
   if (!state->is_loaded || state->log.flush_failed) return COPPICE_OK;
-  if (!always && !check_is_due(state)) return COPPICE_OK;
-  if (state->has_lease) {
-    state->checked_us = os_monotonic_us();
-    return guard_check(&state->log.guard, always);
-  }
-  TRY(check_name(state, false));
-  if (header_stamp_in(start) > state->anchored) TRY(state_take_in(state, 0));
+  if (!always && !state->rest.end && !is_due(state->checked_us)) return COPPICE_OK;
+  state->checked_us = os_monotonic_us();
+  if (state->has_lease) return guard_check(&state->log.guard, always);
+  HeaderStart start;
+  TRY(state_read_start(state, &start));
+  /* Its size says nothing, since another process may be shrinking the file. */
+  TRY(guard_check_name(&state->log.guard, false, 0));
+  TRY(state_wake(state));
+  if (header_stamp_in(&start) > state->anchored) TRY(state_take_in(state, 0));
   Witness witness;
   bool stands = false;
-  TRY(check_frontier(state, start, &witness, &stands));
+  TRY(check_frontier(state, &start, &witness, &stands));
   return stands ? COPPICE_OK : explain_loss(state);
 }
 
-bool state_knows(const StoreState *state, const HeaderStart *start, bool heeds_notice) {
-  Notice notice;
-  return state->is_loaded && header_stamp_in(start) <= state->anchored &&
-         (!heeds_notice || (header_notice_in(&state->log.header, start, &notice) &&
-                            notice.end <= state->active.end));
+static int check_writable(StoreState *state) {
+  if (!is_due(state->writable_us)) return COPPICE_OK;
+  TRY(guard_check_name(&state->log.guard, true, checkpoint_file_offset(state)));
+  state->checked_us = state->writable_us = os_monotonic_us();
+  return COPPICE_OK;
 }
 
 static bool notice_is_behind(const StoreState *state, const HeaderStart *start) {
@@ -92,7 +88,7 @@ static bool notice_is_behind(const StoreState *state, const HeaderStart *start) 
 static int follow_with_lease(StoreState *state, const HeaderStart *start) {
   Notice notice;
   (void)header_notice_in(&state->log.header, start, &notice);
-  if (state_knows(state, start, false)) {
+  if (header_stamp_in(start) <= state->anchored) {
     int status = state_replay(state, END_OF_LOG);
     if (status != COPPICE_CORRUPT && notice.durable <= state->active.end) {
       state->durable = max_u64(state->durable, notice.durable);
@@ -114,6 +110,7 @@ int state_catch_up(StoreState *state) {
     TRY(state_read_start(state, &start));
   } else {
     bool stands = false;
+    TRY(state_wake(state));
     TRY(follow_with_lease(state, &start));
     /* A writer died. The next to write zeros what it left, as after any other recovery. */
     state->recoveries += state->active.has_leftovers;
@@ -124,7 +121,7 @@ int state_catch_up(StoreState *state) {
       TRY(state_read_start(state, &start));
     }
   }
-  if (check_is_due(state)) TRY(check_name(state, true));
+  TRY(check_writable(state));
   guard_arm(&log->guard, &start, &witness);
   state->is_unsettled = !header_is_settled(&log->header, &start);
   state->owes_notice = log_format(log) == FORMAT_1 && state->decided != state->active.last_record &&
@@ -133,10 +130,8 @@ int state_catch_up(StoreState *state) {
 }
 
 int state_load(StoreState *state) {
-  HeaderStart start;
-  TRY(state_read_start(state, &start));
   state_lock(state);
-  int status = state->is_loaded ? state_check_file(state, &start, true) : state_recover(state);
+  int status = state->is_loaded ? state_check_file(state, true) : state_recover(state);
   state_unlock(state);
   return status;
 }

@@ -5,8 +5,8 @@
 
 #include "state/token.h"
 
-/* Takes the writer lock and the lease, and catches up with the file. Errors: BUSY. */
-int state_lock_writer(StoreState *state, uint32_t wait_ms);
+/* Takes the writer lock and the lease, and catches up with the file. Errors: BUSY, INTERRUPTED. */
+int state_lock_writer(StoreState *state, uint32_t wait_ms, const coppice_progress *interrupt);
 /* The lease stays if upkeep is due or running. */
 void state_unlock_writer(StoreState *state);
 

@@ -11,7 +11,7 @@ static void keep_buffered_commits(StoreState *state) {
   Log *log = &state->log;
   state_lock(state);
   uint64_t start = max_u64(state->durable, state->checkpoint->head.resume);
-  uint64_t end = state->active.end;
+  uint64_t end = max_u64(state->active.end, state->rest.end);
   state_unlock(state);
   (void)log_rewrite(log, start, end);
   (void)header_rewrite_hints(&log->header);

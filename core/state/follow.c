@@ -140,12 +140,6 @@ static int checkpoint_stands(Log *log, const CheckpointHead *known, bool *stands
   return status == COPPICE_CORRUPT ? COPPICE_OK : status;
 }
 
-/* Where the file held the newest thing that we know of. */
-typedef struct Frontier {
-  CheckpointHead checkpoint;
-  uint64_t last_record, chain;
-} Frontier;
-
 static Frontier frontier_of(const StoreState *state) {
   return (Frontier){state->checkpoint->head, state->active.last_record, state->active.chain};
 }
@@ -154,7 +148,7 @@ static bool ends_in_commit(const Frontier *frontier) {
   return frontier->last_record >= frontier->checkpoint.resume;
 }
 
-static int frontier_stands(Log *log, const Frontier *frontier, Witness *witness, bool *stands) {
+int frontier_stands(Log *log, const Frontier *frontier, Witness *witness, bool *stands) {
   *witness = (Witness){0};
   if (!ends_in_commit(frontier)) return checkpoint_stands(log, &frontier->checkpoint, stands);
   return commit_record_stands(log, frontier->last_record, frontier->chain, witness, stands);
@@ -216,6 +210,7 @@ int state_recover(StoreState *state) {
   Attempt attempt = {.until = END_OF_LOG, .afresh = true};
   TRY(header_read_anchor(header, &attempt.anchor));
   state->decided = state->newest_seq = 0;
+  state->rest = (Rest){0};
   state->recoveries++;
   int status = attempt_until_stable(state, attempt);
   /* One that fails half way leaves the tail short, so the next reader has to do it again. */
@@ -236,6 +231,8 @@ int state_take_in(StoreState *state, uint64_t until) {
 int state_follow(StoreState *state, uint64_t until) {
   ASSERT_HELD(&state->mutex);
   if (!state->is_loaded) return state_recover(state);
+  /* A store begins to rest only with no reader about, but one may have been just starting. */
+  until = max_u64(until, state->rest.end);
   return state->has_lease ? COPPICE_OK : state_take_in(state, until);
 }
 
@@ -245,7 +242,7 @@ int state_follow_notice(StoreState *state) {
   if (state->has_lease) return COPPICE_OK;
   Notice notice;
   TRY(header_read_notice(&state->log.header, &notice));
-  TRY(state_take_in(state, min_u64(notice.end, ADDRESS_LIMIT)));
+  TRY(state_take_in(state, max_u64(min_u64(notice.end, ADDRESS_LIMIT), state->rest.end)));
   bool may_lack = false;
   TRY(state_may_lack_commits(state, &may_lack));
   return may_lack ? state_take_in(state, END_OF_LOG) : COPPICE_OK;

@@ -60,17 +60,22 @@ static bool was_just_searched(StoreState *state, const Record *next) {
   return false;
 }
 
-int state_may_lack_commits(StoreState *state, bool *may_lack) {
-  ASSERT_HELD(&state->mutex);
-  *may_lack = false;
+int state_log_goes_on(StoreState *state, uint64_t end, Record *next, bool *goes_on) {
+  *goes_on = false;
   if (log_format(&state->log) != FORMAT_1 || state->log.is_anonymous) return COPPICE_OK;
   uint8_t bytes[RECORD_MAX_PREFIX_BYTES];
   size_t got = 0;
-  Record next;
-  uint64_t end = state->active.end;
   TRY(log_read_some(&state->log, end, bytes, sizeof bytes, &got));
   bool is_split = got < sizeof bytes && got == log_room_in_segment(&state->log, end);
-  if (!record_parse_prefix(slice_of(bytes, got), end, &next) && !is_split) return COPPICE_OK;
+  *goes_on = record_parse_prefix(slice_of(bytes, got), end, next) || is_split;
+  return COPPICE_OK;
+}
+
+int state_may_lack_commits(StoreState *state, bool *may_lack) {
+  ASSERT_HELD(&state->mutex);
+  Record next;
+  TRY(state_log_goes_on(state, state->active.end, &next, may_lack));
+  if (!*may_lack) return COPPICE_OK;
   /* A writer of our own kind announces its commit once that is flushed, and not before. */
   *may_lack = locks_old_code_is_present(state->locks) ||
               (!locks_writer_is_elsewhere(state->locks) && !was_just_searched(state, &next));

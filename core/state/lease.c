@@ -10,8 +10,8 @@ static int start_lease(StoreState *state) {
   return status;
 }
 
-int state_lock_writer(StoreState *state, uint32_t wait_ms) {
-  TRY(locks_take_writer(state->locks, wait_ms));
+int state_lock_writer(StoreState *state, uint32_t wait_ms, const coppice_progress *interrupt) {
+  TRY(locks_take_writer(state->locks, wait_ms, interrupt));
   state_lock(state);
   int status = state->has_lease ? COPPICE_OK : start_lease(state);
   if (status != COPPICE_OK) locks_release_writer(state->locks, false);
@@ -26,6 +26,7 @@ void state_unlock_writer(StoreState *state) {
   state_lock(state);
   ASSERT(state->has_lease);
   state->has_lease = state->upkeep != UPKEEP_IDLE;
+  state_update_latest(state);
   locks_release_writer(state->locks, state->has_lease);
   state_unlock(state);
 }
@@ -49,8 +50,10 @@ int state_try_lease(StoreState *state) {
 void state_set_upkeep(StoreState *state, UpkeepNeed need) {
   state_lock(state);
   state->upkeep = need == UPKEEP_DUE && !state->has_lease ? UPKEEP_IDLE : need;
-  if (need == UPKEEP_IDLE && state->has_lease && locks_release_lease(state->locks)) {
+  if (need == UPKEEP_IDLE && state->has_lease) {
     state->has_lease = false;
+    state_update_latest(state);
+    state->has_lease = !locks_release_lease(state->locks);
   }
   state_unlock(state);
 }

@@ -12,6 +12,24 @@ typedef struct Unfinished {
   uint32_t check;
 } Unfinished;
 
+typedef struct LatestFacts {
+  uint64_t anchored;
+  uint64_t end, last_record, chain; /* of the active tail */
+  bool has_lease;
+} LatestFacts;
+
+/* A copy of the state, for readers: see latest.c. It changes only under both mutexes. */
+typedef struct Latest {
+  Mutex mutex; /* taken after the state's; nothing is read or written under it */
+  View view;   /* of the last commit; or empty */
+  LatestFacts facts;
+} Latest;
+
+/* Where the active tail ended when the store began to rest: see rest.c. Zeros while it is awake. */
+typedef struct Rest {
+  uint64_t end, chain;
+} Rest;
+
 struct StoreState {
   Log log;
   Locks *locks;
@@ -20,6 +38,10 @@ struct StoreState {
   _Atomic uint64_t boot_id; /* 0 until it is asked for */
   _Atomic uint64_t lineage;
   atomic_bool is_unsettled, owes_notice, has_second_identity; /* see state_settle_format */
+  _Atomic uint64_t checked_us; /* when the file was last found to be the one that was read */
+  _Atomic uint64_t newest_seq;
+  atomic_size_t tail_memory_bytes; /* of the active tail, as of its last commit */
+  Latest latest;
 
   /* Guards all that follows. It is taken before the mutex of the locks, and never held during a
    * flush. */
@@ -28,11 +50,11 @@ struct StoreState {
   uint64_t recoveries;
   Checkpoint *checkpoint;
   Tail frozen, active;
-  uint64_t anchored;   /* the checkpoint in the anchor; one less while a commit brings its own */
-  uint64_t durable;    /* the commit stream is flushed up to here */
-  uint64_t decided;    /* the `last_record` at which the last commit was known to count */
-  uint64_t checked_us; /* when the file was last found to be the one that was read */
-  uint64_t newest_seq;
+  uint64_t anchored;    /* the checkpoint in the anchor; one less while a commit brings its own */
+  uint64_t durable;     /* the commit stream is flushed up to here */
+  uint64_t decided;     /* the `last_record` at which the last commit was known to count */
+  uint64_t writable_us; /* when the file was last found fit to be written */
+  Rest rest;
   Unfinished unfinished;
   bool has_lease;            /* and has caught up with the file since it got that */
   _Atomic UpkeepNeed upkeep; /* atomic so that assertions can read it without the mutex */
@@ -56,10 +78,25 @@ static inline bool state_is_consistent(const StoreState *state) {
          head->number <= state->anchored + 1;
 }
 
+/* Brings the readers' copy up to date. */
+void state_update_latest(StoreState *state);
+
 static inline void state_unlock(StoreState *state) {
   ASSERT(state_is_consistent(state));
+  state_update_latest(state);
   mutex_unlock(&state->mutex);
 }
+
+/* ---- latest.c, without the mutex ---- */
+
+/* Pins the readers' copy. NOT_FOUND if there is none, or `token` names another commit. The caller
+ * has yet to look at the file. */
+int state_pin_latest(StoreState *state, const Token *token, View *view, LatestFacts *facts);
+
+/* ---- rest.c, with the mutex ---- */
+
+/* Reads again what a resting store has let go of. Errors: REPLACED. */
+int state_wake(StoreState *state);
 
 /* ---- flush.c, without the mutex ---- */
 
@@ -72,6 +109,8 @@ int state_upgrade_header(StoreState *state);
 /* Follows state_catch_up, without the mutex, before anything else is written: it completes an
  * upgrade that was cut short, mends an identity, and announces what old code has not. */
 int state_settle_format(StoreState *state);
+/* Whether a file of format 1 has what looks like a record at `end`. It needs no mutex. */
+int state_log_goes_on(StoreState *state, uint64_t end, Record *next, bool *goes_on);
 /* With the mutex, for a process without the lease: whether the log is worth searching for commits
  * that are acknowledged, although the notice does not show them. */
 int state_may_lack_commits(StoreState *state, bool *may_lack);
@@ -94,6 +133,12 @@ int state_replay(StoreState *state, uint64_t until);
 
 /* The *frontier* is the newest thing that has been read: the last commit or, if the checkpoint
  * covers that, the checkpoint. `witness` gets the start of a commit that is still in the file. */
+typedef struct Frontier {
+  CheckpointHead checkpoint;
+  uint64_t last_record, chain;
+} Frontier;
+
+int frontier_stands(Log *log, const Frontier *frontier, Witness *witness, bool *stands);
 bool state_ends_in_commit(const StoreState *state);
 int state_frontier_stands(StoreState *state, Witness *witness, bool *stands);
 void state_forget_what_was_read(StoreState *state);
@@ -116,11 +161,9 @@ int state_catch_up(StoreState *state);
 
 /* The one small read that a transaction starts with. It needs no mutex. Errors: REPLACED. */
 int state_read_start(StoreState *state, HeaderStart *start);
-/* Whether `start` shows no newer checkpoint nor, with `heeds_notice`, a newer commit. */
-bool state_knows(const StoreState *state, const HeaderStart *start, bool heeds_notice);
 /* REPLACED if the file is not the one that has been read. Unless `always` is set, it looks at
- * most once in GUARD_INTERVAL_US. `start` is not used by the process with the lease. */
-int state_check_file(StoreState *state, const HeaderStart *start, bool always);
+ * most once in GUARD_INTERVAL_US. */
+int state_check_file(StoreState *state, bool always);
 
 /* ---- resolve.c, with the mutex ---- */
 

@@ -10,11 +10,14 @@ int state_new(Header header, bool is_anonymous, StoreState **state) {
   }
   log_init(&made->log, header, is_anonymous);
   mutex_init(&made->mutex);
+  mutex_init(&made->latest.mutex);
   *state = made;
   return COPPICE_OK;
 }
 
 void state_free(StoreState *state) {
+  view_release(&state->latest.view);
+  mutex_destroy(&state->latest.mutex);
   checkpoint_release(state->checkpoint);
   tail_free(&state->frozen);
   tail_free(&state->active);
@@ -39,6 +42,10 @@ int state_require_usable(StoreState *state) {
                 state_path(state));
   }
   return state->log.guard.is_replaced ? guard_status(&state->log.guard) : COPPICE_OK;
+}
+
+size_t state_tail_memory_bytes(const StoreState *state) {
+  return state->tail_memory_bytes;
 }
 
 uint64_t state_lineage(const StoreState *state) {

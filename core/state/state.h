@@ -80,6 +80,12 @@ uint64_t state_lineage(const StoreState *state);
 /* One small read. REPLACED if the file is no longer this store. */
 int state_check_identity(StoreState *state);
 
+/* About what the active tail takes. It takes no lock. */
+size_t state_tail_memory_bytes(const StoreState *state);
+/* Lets go of the active tail until the next transaction, unless it could not be read again as it
+ * is. False if the store is in use. */
+bool state_rest(StoreState *state);
+
 /* Makes all that has been written durable. A failure puts the state in doubt. */
 int state_flush(StoreState *state);
 /* Whether the file may differ from the state: see invariant 6. */

@@ -41,53 +41,72 @@ static int follow_and_pin(StoreState *state, const Token *token, View *view) {
   return status;
 }
 
-/* The view of the pinned checkpoint, if the file's start shows nothing new; else NOT_FOUND. */
-static int find_known_view(StoreState *state, const Token *token, uint64_t pin, View *view) {
-  HeaderStart start;
-  state_unlock(state);
-  int status = state_read_start(state, &start);
-  state_lock(state);
-  TRY(status);
-  TRY(state_check_file(state, &start, false));
-  if (state->checkpoint->head.number != pin || !state_knows(state, &start, !token)) {
-    return COPPICE_NOT_FOUND;
-  }
-  bool may_lack = false;
-  if (!token) TRY(state_may_lack_commits(state, &may_lack));
-  if (may_lack) {
-    TRY(state_take_in(state, END_OF_LOG));
-    return COPPICE_NOT_FOUND;
-  }
-  const TailCommit *commit =
-      token ? tail_find(&state->active, token->address) : state_last_commit(state);
-  if (!commit || commit->checkpoint || (token && commit->commit.tag != token->tag)) {
-    return COPPICE_NOT_FOUND;
-  }
-  return state_view_of(state, &state->active, commit, view);
+/* Whatever looks wrong here may only have changed since the copy was made, so it is left to
+ * state_check_file to judge. */
+static int check_file(StoreState *state, const HeaderStart *start, const View *view,
+                      const LatestFacts *facts) {
+  Frontier frontier = {view->checkpoint->head, facts->last_record, facts->chain};
+  Witness witness;
+  TRY(guard_check_name(&state->log.guard, false, 0));
+  /* With direct I/O, looking at the checkpoint would cost every transaction a read of the disk. */
+  bool stands = facts->last_record < frontier.checkpoint.resume && os_is_direct(state->log.file);
+  if (!stands) TRY(frontier_stands(&state->log, &frontier, &witness, &stands));
+  return stands && header_stamp_in(start) >= facts->anchored ? COPPICE_OK : COPPICE_NOT_FOUND;
 }
 
-/* A reader must pin and then look at the file. It pins the checkpoint that it already knows, so
- * that in the usual case the same look also tells it that there is nothing to follow. */
-static int pin_view_quickly(StoreState *state, const Token *token, View *view) {
-  if (state->has_lease) {
-    TRY(guard_status(&state->log.guard));
-    if (!locks_writer_is_here(state->locks)) TRY(state_check_file(state, NULL, false));
-  } else if (state->is_loaded) {
-    uint64_t pin = state->checkpoint->head.number;
-    TRY(locks_pin(state->locks, pin));
-    int status = find_known_view(state, token, pin, view);
-    if (status != COPPICE_OK) locks_unpin(state->locks, pin);
-    if (status != COPPICE_NOT_FOUND) return status;
+static int require_nothing_newer(StoreState *state, const HeaderStart *start, const Token *token,
+                                 const LatestFacts *facts) {
+  if (header_stamp_in(start) > facts->anchored) return COPPICE_NOT_FOUND;
+  if (token) return COPPICE_OK;
+  Notice notice;
+  Record next;
+  bool goes_on = !header_notice_in(&state->log.header, start, &notice) || notice.end > facts->end;
+  if (!goes_on) TRY(state_log_goes_on(state, facts->end, &next, &goes_on));
+  return goes_on ? COPPICE_NOT_FOUND : COPPICE_OK;
+}
+
+static int confirm(StoreState *state, const Token *token, const View *view,
+                   const LatestFacts *facts) {
+  uint64_t now_us = os_monotonic_us();
+  bool is_due = now_us - state->checked_us > GUARD_INTERVAL_US;
+  if (facts->has_lease && !is_due) return guard_status(&state->log.guard);
+  HeaderStart start;
+  TRY(state_read_start(state, &start));
+  if (!facts->has_lease) TRY(require_nothing_newer(state, &start, token, facts));
+  if (!is_due) return COPPICE_OK;
+  TRY(check_file(state, &start, view, facts));
+  state->checked_us = now_us;
+  return COPPICE_OK;
+}
+
+/* NOT_FOUND unless the readers' copy serves, and the file has nothing newer. */
+static int pin_without_mutex(StoreState *state, const Token *token, View *view) {
+  LatestFacts facts;
+  TRY(state_pin_latest(state, token, view, &facts));
+  int status = confirm(state, token, view, &facts);
+  if (status != COPPICE_OK) {
+    locks_unpin(state->locks, view->checkpoint->head.number);
+    view_release(view);
   }
-  return follow_and_pin(state, token, view);
+  return status;
+}
+
+static int check_follow_and_pin(StoreState *state, const Token *token, View *view) {
+  state_lock(state);
+  int status = state_check_file(state, false);
+  if (status == COPPICE_OK) status = follow_and_pin(state, token, view);
+  state_unlock(state);
+  return status;
 }
 
 int state_pin_view(StoreState *state, const Token *token, View *view) {
-  state_lock(state);
-  int status = pin_view_quickly(state, token, view);
-  if (status == COPPICE_OK) state->newest_seq = max_u64(state->newest_seq, view->commit.seq);
-  state_unlock(state);
-  return status;
+  int status = pin_without_mutex(state, token, view);
+  if (status == COPPICE_NOT_FOUND) status = check_follow_and_pin(state, token, view);
+  TRY(status);
+  for (uint64_t newest = state->newest_seq; newest < view->commit.seq;) {
+    if (atomic_compare_exchange_weak(&state->newest_seq, &newest, view->commit.seq)) break;
+  }
+  return COPPICE_OK;
 }
 
 static int pin_newest(StoreState *state, View *view) {

@@ -4,33 +4,16 @@
 #include <errno.h>
 #include <stdatomic.h>
 
-#include "os/calls.h"
 #include "tests/index_model_parts.h"
+#include "tests/thread_count.h"
 
 enum { JOBS = 40, HOUR_MS = 3600 * 1000 };
 
-static atomic_int threads, running, most_running;
+static atomic_int running, most_running;
 static atomic_bool refuses_threads;
 
-typedef struct Start {
-  void *(*run)(void *);
-  void *argument;
-} Start;
-
-static void *run_counted(void *context) {
-  Start start = *(Start *)context;
-  free(context);
-  start.run(start.argument);
-  threads--;
-  return NULL;
-}
-
-static int start_counted(pthread_t *thread, void *(*run)(void *), void *argument) {
-  Start *start = refuses_threads ? NULL : malloc(sizeof *start);
-  if (!start) return EAGAIN;
-  *start = (Start){run, argument};
-  threads++;
-  return os_system_calls.start_thread(thread, run_counted, start);
+static int start_unless_refused(pthread_t *thread, void *(*run)(void *), void *argument) {
+  return refuses_threads ? EAGAIN : start_counted_thread(thread, run, argument);
 }
 
 static void wait_until_it_is(const atomic_int *value, int wanted) {
@@ -78,7 +61,7 @@ static void every_job_runs_within_the_size_and_the_threads_end(void **state) {
     }
     assert_in_range(most_running, 1, size);
   }
-  wait_until_it_is(&threads, 0);
+  while (counted_threads() > 0) os_sleep_us(1000);
 }
 
 static void a_job_can_be_hastened_or_cancelled(void **state) {
@@ -98,7 +81,7 @@ static void a_job_can_be_hastened_or_cancelled(void **state) {
   pool_cancel(&dropped.job);
   pool_cancel(&endless.job);
   pool_end_idle_threads();
-  assert_int_equal(threads, 0);
+  assert_int_equal(counted_threads(), 0);
   assert_int_equal(dropped.runs, 0);
 }
 
@@ -115,13 +98,13 @@ static void a_job_is_refused_only_if_it_would_never_run(void **state) {
   assert_false(pool_submit(&counter.job, 0));
   pool_cancel(&counter.job);
   pool_end_idle_threads();
-  assert_int_equal(threads, 0);
+  assert_int_equal(counted_threads(), 0);
 }
 
 int main(void) {
   static OsCalls calls;
   calls = os_system_calls;
-  calls.start_thread = start_counted;
+  calls.start_thread = start_unless_refused;
   os_calls = &calls;
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(every_job_runs_within_the_size_and_the_threads_end),

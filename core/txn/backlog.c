@@ -2,12 +2,12 @@
 
 #include <stdatomic.h>
 
-#include "os/file.h"
-#include "settings/settings.h"
+#include "os/os.h"
+#include "os/pool.h"
 #include "util/hash.h"
 
 /* Waking a thread costs as much as compressing a few rows. */
-enum { ROWS_TO_WAKE_FOR = 16 };
+enum { ROWS_TO_WAKE_FOR = 16, MAX_IDLE_BYTES = 128 << 10 };
 
 typedef struct Place {
   Document document;
@@ -24,36 +24,12 @@ struct Backlog {
   uint64_t removed;
   _Atomic uint64_t added, claimed;
 
-  pthread_mutex_t mutex; /* guards the helper's falling asleep, and `is_stopping` */
-  pthread_cond_t wake;
-  pthread_t helper;
-  atomic_bool is_awake;
-  bool has_helper, is_stopping;
+  size_t reserved_bytes; /* of the places' buffers */
+
+  Job helper;
+  atomic_bool is_awake; /* the helper is queued or running, or could not be in this transaction */
+  bool was_refused;
 };
-
-int backlog_new(Backlog **backlog) {
-  *backlog = memory_zeroed(1, sizeof **backlog);
-  if (!*backlog) return FAIL_NO_MEMORY();
-  pthread_mutex_init(&(*backlog)->mutex, NULL);
-  pthread_cond_init(&(*backlog)->wake, NULL);
-  return COPPICE_OK;
-}
-
-void backlog_free(Backlog *backlog) {
-  if (!backlog) return;
-  pthread_mutex_lock(&backlog->mutex);
-  backlog->is_stopping = true;
-  pthread_cond_signal(&backlog->wake);
-  pthread_mutex_unlock(&backlog->mutex);
-  if (backlog->has_helper) pthread_join(backlog->helper, NULL);
-  pthread_cond_destroy(&backlog->wake);
-  pthread_mutex_destroy(&backlog->mutex);
-  for (size_t i = 0; i < BACKLOG_ROWS; i++) {
-    buffer_free(&backlog->places[i].copy);
-    buffer_free(&backlog->places[i].compressed);
-  }
-  free(backlog);
-}
 
 /* ---- Compressing, on either thread ---- */
 
@@ -78,32 +54,51 @@ static bool compress_next(Backlog *backlog) {
   return true;
 }
 
-static void *run_helper(void *argument) {
-  Backlog *backlog = argument;
-  for (bool is_stopping = false; !is_stopping;) {
-    while (compress_next(backlog)) continue;
-    pthread_mutex_lock(&backlog->mutex);
-    backlog->is_awake = false;
-    while (!backlog->is_awake && !backlog->is_stopping) {
-      pthread_cond_wait(&backlog->wake, &backlog->mutex);
-    }
-    is_stopping = backlog->is_stopping;
-    pthread_mutex_unlock(&backlog->mutex);
-  }
-  return NULL;
+static void help(void *context) {
+  Backlog *backlog = context;
+  while (compress_next(backlog)) continue;
+  backlog->is_awake = false;
 }
 
-/* A helper that cannot start stays "awake", so that it is not tried for every row. */
 static void wake_helper(Backlog *backlog) {
-  if (backlog->is_awake || settings_threads() == 0) return;
-  pthread_mutex_lock(&backlog->mutex);
+  if (backlog->is_awake) return;
   backlog->is_awake = true;
-  pthread_mutex_unlock(&backlog->mutex);
-  if (backlog->has_helper) {
-    pthread_cond_signal(&backlog->wake);
-  } else if (os_core_count() > 1) {
-    backlog->has_helper = os_thread_start(&backlog->helper, run_helper, backlog) == COPPICE_OK;
+  backlog->was_refused = os_core_count() == 1 || !pool_submit(&backlog->helper, 0);
+}
+
+/* ---- Its life ---- */
+
+int backlog_new(Backlog **backlog) {
+  *backlog = memory_zeroed(1, sizeof **backlog);
+  if (!*backlog) return FAIL_NO_MEMORY();
+  (*backlog)->helper = (Job){.run = help, .context = *backlog, .is_urgent = true};
+  return COPPICE_OK;
+}
+
+static size_t reserved_bytes_of(const Place *place) {
+  return place->copy.capacity + place->compressed.capacity;
+}
+
+static void free_idle_places(Backlog *backlog) {
+  for (Place *place = backlog->places; place < backlog->places + BACKLOG_ROWS; place++) {
+    if (place->is_pending) continue;
+    backlog->reserved_bytes -= reserved_bytes_of(place);
+    buffer_free(&place->copy);
+    buffer_free(&place->compressed);
   }
+}
+
+void backlog_trim(Backlog *backlog) {
+  if (backlog->was_refused) backlog->is_awake = backlog->was_refused = false;
+  if (backlog->reserved_bytes > MAX_IDLE_BYTES) free_idle_places(backlog);
+}
+
+void backlog_free(Backlog *backlog) {
+  if (!backlog) return;
+  pool_cancel(&backlog->helper);
+  backlog_clear(backlog);
+  free_idle_places(backlog);
+  free(backlog);
 }
 
 /* ---- The writer's side ---- */
@@ -143,8 +138,11 @@ static Slice copy_to(uint8_t **at, Slice bytes) {
 int backlog_add(Backlog *backlog, const Document *document, Slice body) {
   uint64_t number = backlog->added;
   Place *place = &backlog->places[number % BACKLOG_ROWS];
-  TRY(buffer_resize(&place->copy, document->key.size + document->meta.size + body.size));
-  TRY(codec_reserve(body.size, &place->compressed));
+  backlog->reserved_bytes -= reserved_bytes_of(place);
+  int status = buffer_resize(&place->copy, document->key.size + document->meta.size + body.size);
+  if (status == COPPICE_OK) status = codec_reserve(body.size, &place->compressed);
+  backlog->reserved_bytes += reserved_bytes_of(place);
+  TRY(status);
   uint8_t *at = place->copy.data;
   place->document = *document;
   place->document.key = copy_to(&at, document->key);

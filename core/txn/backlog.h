@@ -1,7 +1,8 @@
 /* Rows that the writer has accepted and not yet logged, so that a second core can compress them.
  *
  * 1. Rows leave in the order in which they came, and only the writer adds or removes one.
- * 2. The helper thread only compresses. It allocates nothing, and the writer never waits for it.
+ * 2. The helper, a job on the pool, only compresses. It allocates nothing, and the writer never
+ * waits for it.
  * 3. The file's bytes do not depend on which thread compressed a row. */
 #ifndef COPPICE_TXN_BACKLOG_H
 #define COPPICE_TXN_BACKLOG_H
@@ -15,6 +16,9 @@ typedef struct Backlog Backlog;
 
 int backlog_new(Backlog **backlog);
 void backlog_free(Backlog *backlog); /* accepts NULL */
+
+/* At the end of a transaction: gives back its memory, if that is much. */
+void backlog_trim(Backlog *backlog);
 
 size_t backlog_count(const Backlog *backlog);
 size_t backlog_count_in_table(const Backlog *backlog, coppice_table table);

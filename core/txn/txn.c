@@ -57,12 +57,12 @@ static int become_writer(Txn *txn) {
 
 int txn_upgrade(Txn *txn, uint32_t wait_ms) {
   ASSERT(!txn->is_writer && !txn->is_past);
-  TRY(state_lock_writer(txn->state, wait_ms));
+  TRY(state_lock_writer(txn->state, wait_ms, &txn->context->interrupt));
   return become_writer(txn);
 }
 
 int txn_begin_writer(Txn *txn, const Token *token, uint32_t wait_ms) {
-  TRY(state_lock_writer(txn->state, wait_ms));
+  TRY(state_lock_writer(txn->state, wait_ms, &txn->context->interrupt));
   int status = txn_begin_reader(txn, token);
   if (status != COPPICE_OK) {
     state_unlock_writer(txn->state);

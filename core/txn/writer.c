@@ -112,11 +112,15 @@ void writer_reopen(Writer *writer) {
 }
 
 void txn_stop_writing(Txn *txn) {
-  enum { MAX_IDLE_SCRATCH_BYTES = 4 << 20 };
+  enum { MAX_IDLE_SCRATCH_BYTES = 64 << 10 };
   Writer *writer = txn->writer;
   ASSERT(!writer->builder && writer->savepoint_count == 0 && backlog_count(writer->backlog) == 0);
   view_release(&writer->base);
-  if (writer->scratch.body.capacity > MAX_IDLE_SCRATCH_BYTES) scratch_free(&writer->scratch);
+  if (writer->scratch.head.capacity + writer->scratch.body.capacity > MAX_IDLE_SCRATCH_BYTES) {
+    scratch_free(&writer->scratch);
+  }
+  appender_trim(&writer->commits);
+  backlog_trim(writer->backlog);
   writer->phase = WRITER_IDLE;
   if (txn->keeps_writer) {
     txn_start_writing(txn);

@@ -6,14 +6,15 @@
 #define COPPICE_UPKEEP_PRIVATE_H
 
 #include "os/condition.h"
+#include "os/pool.h"
 #include "state/publishing.h"
 #include "upkeep/pieces.h"
 
 /* Only worker.c looks inside. */
 typedef struct Worker {
-  pthread_t thread;
-  pthread_cond_t wake;
-  bool has_thread, is_stopping, is_sweeping;
+  Job step, sweep;
+  bool is_submitted; /* `step` is queued or running */
+  bool is_stopping;
 } Worker;
 
 struct Upkeep {
@@ -40,9 +41,8 @@ static inline const Checkpoint *current_checkpoint(const Upkeep *upkeep) {
 
 /* ---- worker.c, with the mutex ---- */
 
-void worker_init(Worker *worker);
-void worker_destroy(Worker *worker);
-/* Has the worker look for work, and starts it if need be. */
+void worker_init(Upkeep *upkeep);
+/* Has the pool take a step. */
 void worker_wake(Upkeep *upkeep);
 /* Brings `has_worker` up to date with the `threads` setting, and returns it. */
 bool worker_is_available(Upkeep *upkeep);

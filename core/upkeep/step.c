@@ -3,6 +3,7 @@
 
 void upkeep_update_lease(Upkeep *upkeep) {
   ASSERT_HELD(&upkeep->mutex);
+  if (!upkeep->is_claimed && !upkeep->is_due) appender_trim(&upkeep->side);
   UpkeepNeed need = upkeep->is_due && upkeep->has_worker ? UPKEEP_DUE : UPKEEP_IDLE;
   state_set_upkeep(upkeep->state, upkeep->is_claimed ? UPKEEP_RUNNING : need);
 }

@@ -11,7 +11,7 @@ int upkeep_new(StoreState *state, Upkeep **upkeep) {
   made->side = (Appender){.log = made->log, .stream = SIDE_STREAM};
   mutex_init(&made->mutex);
   os_condition_init(&made->unclaimed);
-  worker_init(&made->worker);
+  worker_init(made);
   *upkeep = made;
   return COPPICE_OK;
 }
@@ -19,7 +19,6 @@ int upkeep_new(StoreState *state, Upkeep **upkeep) {
 void upkeep_free(Upkeep *upkeep) {
   if (!upkeep) return;
   ASSERT(!upkeep->is_claimed);
-  worker_destroy(&upkeep->worker);
   appender_free(&upkeep->side);
   pthread_cond_destroy(&upkeep->unclaimed);
   mutex_destroy(&upkeep->mutex);

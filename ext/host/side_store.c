@@ -315,4 +315,6 @@ void side_store_confirm(SideStore *side) {
   }
   side->is_new = side->may_be_marked = false;
   side->was_named = true;
+  /* A WAL checkpoint makes the host's commits durable, and another process may run it. */
+  if (side->handle && side->flushing == FLUSHES_WAL_CHECKPOINTS) coppice_flush_soon(side->handle);
 }
