@@ -39,11 +39,11 @@ void coppice_cursor_close(coppice_cursor *cursor) {
 /* ---- Lookups and seeks ---- */
 
 static bool has_backlog(const coppice_cursor *cursor) {
-  return cursor->txn && txn_has_backlog(cursor->txn->inner);
+  return cursor->txn && cursor->txn->has_set_rows && txn_has_backlog(cursor->txn->inner);
 }
 
 static int show_all_rows(coppice_cursor *cursor, const coppice_row **row) {
-  int status = cursor->txn ? txn_log_backlog(cursor->txn->inner) : COPPICE_OK;
+  int status = has_backlog(cursor) ? txn_log_backlog(cursor->txn->inner) : COPPICE_OK;
   return status == COPPICE_OK ? COPPICE_OK : cursor_fail(cursor->inner, status, row);
 }
 
@@ -52,7 +52,7 @@ static uint64_t last_seq(const coppice_cursor *cursor) {
 }
 
 int coppice_get(coppice_cursor *cursor, coppice_bytes key, const coppice_row **row) {
-  if (cursor->txn && key.size <= COPPICE_MAX_KEY_BYTES) {
+  if (has_backlog(cursor) && key.size <= COPPICE_MAX_KEY_BYTES) {
     int status = txn_log_backlog_for(cursor->txn->inner, cursor->table, slice_from(key));
     if (status != COPPICE_OK) return cursor_fail(cursor->inner, status, row);
   }

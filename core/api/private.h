@@ -49,6 +49,7 @@ struct coppice_txn {
   Store *store;      /* the handle's, unless a fork has given the handle a new one */
   size_t references; /* the caller's, and one for each cursor */
   Txn *inner;
+  bool has_set_rows; /* if not, it has no backlog, and its cursors need not ask at every row */
 };
 
 struct coppice_cursor {

@@ -37,6 +37,7 @@ int db_hand_out_txn(coppice_txn *made, int status, coppice_txn **txn) {
     return status;
   }
   made->references = 1;
+  made->has_set_rows = false;
   made->db->references++;
   *txn = made;
   return COPPICE_OK;
@@ -147,6 +148,7 @@ void coppice_release(coppice_txn *txn, size_t level) {
 int coppice_set(coppice_txn *txn, coppice_table table, coppice_bytes key, coppice_bytes meta,
                 coppice_bytes body) {
   Document document = {.table = table, .key = slice_from(key), .meta = slice_from(meta)};
+  txn->has_set_rows = true;
   return txn_write_row(txn->inner, &document, slice_from(body));
 }
 
