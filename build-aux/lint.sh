@@ -1,7 +1,6 @@
 #!/usr/bin/env bash
-# Checks the given files, or all: formatting, clang-tidy, both compilers' warnings, the direction
-# of includes, and the linters and type checkers of the other languages. It runs every check and
-# fails if any did.
+# Checks the given files, or all: formatting, clang-tidy, both compilers' warnings, the layers,
+# and the linters and type checkers of the other languages. It runs every check and fails if any did.
 set -euo pipefail
 source build-aux/common.sh
 source build-aux/npm.sh
@@ -28,18 +27,11 @@ each() {
     failed+=("$name")
 }
 
-# The core knows nothing of SQLite, and the extension sees only the core's public header and the
-# assertions.
-check_includes() {
-  local file wrong=0 core_folders
-  core_folders=$(find core -mindepth 1 -maxdepth 1 -type d ! -name tests -printf '%f|')
-  while read -r file; do
-    case $file in
-      core/*) ! grep -Hn '#include [<"]sqlite' "$file" || wrong=1 ;;
-      ext/*) ! grep -HnE "#include \"(${core_folders%|})/" "$file" | grep -vE 'util/(assert|mutex)\.h' || wrong=1 ;;
-    esac
-  done
-  return $wrong
+# One file can break the layers for another, so they are checked whole.
+check_layers() {
+  if [ -n "$(matching '^build-aux/(test-)?layers\.')" ]; then build-aux/test-layers.sh || return; fi
+  [ -n "$(matching '^(core|ext)/.*\.[ch]$|^docs/architecture\.md$|^build-aux/layers\.py$')" ] || return 0
+  build build --silent coppice.so && /usr/bin/python3 build-aux/layers.py build
 }
 
 # Both tools look for packages beside the files, so they get copies.
@@ -63,8 +55,8 @@ for compiler in gcc clang; do
     < <(matching '\.c$' | grep -v tests/)
 done
 each clang-tidy clang-tidy --quiet {} -- "${flags[@]}" < <(matching '\.c$')
-echo "lint: includes"
-check_includes < <(matching '\.[ch]$' | grep -v tests/) || failed+=(includes)
+echo "lint: layers"
+check_layers || failed+=(layers)
 
 if [ ${#failed[@]} -gt 0 ]; then
   printf 'lint failed: %s\n' "${failed[@]}" >&2
