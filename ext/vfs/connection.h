@@ -1,7 +1,7 @@
 /* What a file can find out from the connection that uses it.
  *
  * 1. SQLite calls a file only with that connection's mutex held, so these calls are safe there.
- * 2. None of them runs SQL, so no authorizer, trace or busy handler sees them.
+ * 2. None of them runs a statement, so no authorizer, trace or busy handler sees them.
  * 3. A VFS stacked on this one may hide the connection. Each answer is then the cautious one. */
 #ifndef COPPICE_EXT_VFS_CONNECTION_H
 #define COPPICE_EXT_VFS_CONNECTION_H

@@ -3,7 +3,7 @@
 
 /* xAccess is given no file, and SQLite also uses it to look for the real journals of other
  * databases. The call that belongs to the scene is this thread's next one after xLock. */
-static _Thread_local bool awaits_access;
+static _Thread_local JournalAnswer next_answer;
 
 static bool step(LockProbe *probe, LockProbe from, LockProbe to) {
   bool is_due = *probe == from;
@@ -11,15 +11,15 @@ static bool step(LockProbe *probe, LockProbe from, LockProbe to) {
   return is_due;
 }
 
-void lock_probe_arm(LockProbe *probe, bool can_write) {
-  *probe = can_write ? PROBE_ARMED : PROBE_IDLE;
-  awaits_access = true;
+void lock_probe_arm(LockProbe *probe, bool is_wanted) {
+  *probe = is_wanted ? PROBE_ARMED : PROBE_IDLE;
+  next_answer = is_wanted ? JOURNAL_EXISTS : JOURNAL_IS_ABSENT;
 }
 
-bool lock_probe_takes_access(void) {
-  bool is_due = awaits_access;
-  awaits_access = false;
-  return is_due;
+JournalAnswer lock_probe_answer_access(void) {
+  JournalAnswer answer = next_answer;
+  next_answer = JOURNAL_ASK_SYSTEM;
+  return answer;
 }
 
 bool lock_probe_takes_check(LockProbe *probe) {

@@ -29,12 +29,15 @@ typedef enum LockProbe {
   PROBE_LOCKED
 } LockProbe;
 
-/* After the shared lock is granted. A file that cannot take the write lock has no use for the mode,
- * and leaves the scene at xCheckReservedLock. */
-void lock_probe_arm(LockProbe *probe, bool can_write);
+/* After the shared lock is granted. Unless the probe is wanted, SQLite finds no journal. */
+void lock_probe_arm(LockProbe *probe, bool is_wanted);
+
+typedef enum JournalAnswer { JOURNAL_ASK_SYSTEM, JOURNAL_IS_ABSENT, JOURNAL_EXISTS } JournalAnswer;
+
+/* Call it for every xAccess. */
+JournalAnswer lock_probe_answer_access(void);
 
 /* Each of these says whether the call is part of the scene. */
-bool lock_probe_takes_access(void);
 bool lock_probe_takes_check(LockProbe *probe);
 bool lock_probe_takes_size(LockProbe *probe);
 bool lock_probe_takes_reserved_lock(LockProbe *probe);

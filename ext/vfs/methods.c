@@ -48,6 +48,17 @@ static int take_owed_write_lock(VfsFile *file) {
   return rc == SQLITE_BUSY_SNAPSHOT ? SQLITE_BUSY : rc;
 }
 
+/* A VFS stacked on this one sees the probe's calls, so it is spared where the answer is known:
+ * every pragma that could make this pager exclusive is shown to this file or to main's. A file
+ * that cannot take the write lock has no use for the answer. */
+static bool wants_probe(const VfsFile *file) {
+  if (file->is_read_only) return false;
+  if (file->modes.may_be_exclusive || file->connection.is_shared) return true;
+  sqlite3 *db = connection_db(&file->connection);
+  const VfsFile *main_file = db ? vfs_file_of(db, NULL) : NULL;
+  return !main_file || main_file->modes.may_be_exclusive;
+}
+
 static int file_lock(sqlite3_file *base, int level) {
   VfsFile *file = (VfsFile *)base;
   if (level <= file->lock) return SQLITE_OK;
@@ -57,13 +68,13 @@ static int file_lock(sqlite3_file *base, int level) {
   int rc = file->lock == SQLITE_LOCK_NONE ? lock_shared(file) : take_owed_write_lock(file);
   if (rc == SQLITE_OK && level > SQLITE_LOCK_SHARED) rc = transaction_upgrade(file);
   if (rc != SQLITE_OK) return rc;
-  if (level == SQLITE_LOCK_SHARED) lock_probe_arm(&file->probe, !file->is_read_only);
+  if (level == SQLITE_LOCK_SHARED) lock_probe_arm(&file->probe, wants_probe(file));
   file->lock = level;
   return SQLITE_OK;
 }
 
-/* SQLite asks only to learn whether the journal that xAccess claims needs recovering. A writer's
- * journal does not, so where no probe is wanted the answer is that there is a writer. */
+/* SQLite asks only to learn whether a journal that it has found needs recovering. Outside the probe
+ * that is a stray file, which SQLite leaves alone if it is told that there is a writer. */
 static int file_check_reserved_lock(sqlite3_file *base, int *locked) {
   *locked = !lock_probe_takes_check(&((VfsFile *)base)->probe);
   return SQLITE_OK;
@@ -306,6 +317,11 @@ static int without_write_flags(int flags) {
   return (flags & ~(SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE)) | SQLITE_OPEN_READONLY;
 }
 
+/* Some builds of SQLite cannot be asked. */
+static bool is_exclusive_by_default(void) {
+  return !sqlite3_compileoption_used || sqlite3_compileoption_used("DEFAULT_LOCKING_MODE");
+}
+
 int methods_open(VfsFile *file, sqlite3_vfs *system, const char *path, int flags, int *out_flags) {
   bool is_frozen =
       sqlite3_uri_parameter(path, "as_of") || sqlite3_uri_boolean(path, "immutable", 0);
@@ -314,6 +330,7 @@ int methods_open(VfsFile *file, sqlite3_vfs *system, const char *path, int flags
                     .open_flags = is_frozen ? without_write_flags(flags) : flags,
                     .is_frozen = is_frozen,
                     .is_lockless = sqlite3_uri_boolean(path, "nolock", 0),
+                    .modes = {.may_be_exclusive = is_exclusive_by_default()},
                     .image = image_new(system)};
   if (!file->image) return SQLITE_NOMEM;
   int rc = connect_open(file);

@@ -48,11 +48,14 @@ static int vfs_delete(sqlite3_vfs *vfs, const char *path, int sync_folder) {
 }
 
 static int vfs_access(sqlite3_vfs *vfs, const char *path, int flags, int *result) {
-  bool is_probe = lock_probe_takes_access() && has_suffix(path, "-journal");
-  if (flags != SQLITE_ACCESS_EXISTS || !(is_probe || has_suffix(path, "-wal"))) {
+  JournalAnswer answer = lock_probe_answer_access();
+  if (!has_suffix(path, "-journal")) {
+    answer = has_suffix(path, "-wal") ? JOURNAL_IS_ABSENT : JOURNAL_ASK_SYSTEM;
+  }
+  if (flags != SQLITE_ACCESS_EXISTS || answer == JOURNAL_ASK_SYSTEM) {
     return system_of(vfs)->xAccess(system_of(vfs), path, flags, result);
   }
-  *result = is_probe;
+  *result = answer == JOURNAL_EXISTS;
   return SQLITE_OK;
 }
 
