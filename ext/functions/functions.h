@@ -1,4 +1,9 @@
-/* The SQL functions and system tables, as the rest of the extension sees them. */
+/* The SQL functions and system tables, as the rest of the extension sees them.
+ *
+ * 1. The connection is the application's. No result depends on a pragma that its authorizer may
+ *    deny, or on a built-in function that it may have replaced.
+ * 2. A check says that a store is sound only if it has read it, and damaged only if it saw damage.
+ */
 #ifndef COPPICE_EXT_FUNCTIONS_FUNCTIONS_H
 #define COPPICE_EXT_FUNCTIONS_FUNCTIONS_H
 

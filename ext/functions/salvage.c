@@ -6,6 +6,7 @@
 
 #include "functions/work_connection.h"
 #include "os/paths.h"
+#include "util/assert.h"
 
 static int add_line(void *report, const char *problem) {
   sqlite3_str_appendf(report, "\n%s", problem);
@@ -151,6 +152,7 @@ static int close_store(Rescue *rescue) {
 }
 
 static int finish_files(Rescue *rescue, char **error) {
+  ASSERT(rescue->pages.table || !rescue->is_one_file);
   coppice_token token;
   if (!rescue->is_one_file) {
     RETURN_IF_FAILED(

@@ -1,5 +1,9 @@
 /* What the two files of coppice_salvage share. The core has made a new store; what is left is to
- * give its tables a database. */
+ * give its tables a database.
+ *
+ * 1. Every table of the store reaches the new database, as a Coppice table or as raw rows.
+ * 2. Only damage, or a definition that is wrong, makes rows raw. Any other failure is the call's.
+ */
 #ifndef COPPICE_EXT_FUNCTIONS_SALVAGE_H
 #define COPPICE_EXT_FUNCTIONS_SALVAGE_H
 

@@ -5,6 +5,7 @@
 
 #include "host/query.h"
 #include "table/sandbox.h"
+#include "util/assert.h"
 
 static int run(sqlite3 *db, const char *sql, char **error) {
   return status_from_host(db, sqlite3_exec(db, sql, NULL, NULL, NULL), error);
@@ -55,6 +56,7 @@ int work_open_under_vfs(const char *path, sqlite3 **db, char **error) {
  * too, but says nothing if that fails. */
 int work_finish(sqlite3 **db, char **error) {
   if (!*db) return SQLITE_OK;
+  ASSERT(sqlite3_get_autocommit(*db));
   int rc = sqlite3_wal_checkpoint_v2(*db, "main", SQLITE_CHECKPOINT_TRUNCATE, NULL, NULL);
   rc = status_from_host(*db, rc, error);
   work_abandon(db);

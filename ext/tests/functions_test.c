@@ -198,6 +198,25 @@ static void a_dump_restores_every_value_exactly(void **state) {
   scratch_close(db);
 }
 
+static void a_dump_keeps_text_that_utf8_cannot_carry(void **state) {
+  static const char *const encodings[] = {"UTF-16le", "UTF-16be"};
+  for (int i = 0; i < 2; i++) {
+    sqlite3 *db = open_named(state, i ? "big.db" : "little.db");
+    sqlite3 *restored = scratch_open(":memory:");
+    scratch_run(restored, "PRAGMA encoding=%Q", encodings[i]);
+    scratch_run(db,
+                "PRAGMA encoding=%Q; CREATE VIRTUAL TABLE kv USING coppice(k PRIMARY KEY, v);"
+                "INSERT INTO kv VALUES(1, CAST(x'6161d8d86262' AS TEXT)),"
+                "(2, CAST(x'6161ffff' AS TEXT)), (3, CAST(x'd8d8dcdc' AS TEXT))",
+                encodings[i]);
+    assert_int_equal(sqlite3_exec(db, "SELECT line FROM coppice_dump", run_line, restored, NULL),
+                     0);
+    assert_rows(restored, "SELECT hex(CAST(v AS BLOB)) FROM kv", "6161D8D86262 6161FFFF D8D8DCDC");
+    scratch_close(restored);
+    scratch_close(db);
+  }
+}
+
 static void check_finds_a_damaged_row(void **state) {
   sqlite3 *db = open_named(state, "app.db");
   scratch_run(db,
@@ -225,6 +244,7 @@ int main(void) {
       BOTH_WAYS(two_compactions_at_once_take_turns),
       BOTH_WAYS(long_work_can_be_interrupted),
       BOTH_WAYS(a_dump_restores_every_value_exactly),
+      BOTH_WAYS(a_dump_keeps_text_that_utf8_cannot_carry),
       BOTH_WAYS(check_finds_a_damaged_row),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);

@@ -69,6 +69,7 @@ static int refuse_plain_database(VfsFile *file) {
 }
 
 int connect_store(VfsFile *file, bool create) {
+  ASSERT(!file->store || !file->empty_file);
   if (file->store) return SQLITE_OK;
   sqlite3_int64 size = 0;
   int rc = open_empty_file(file);

@@ -3,6 +3,8 @@
 
 #include <string.h>
 
+#include "util/assert.h"
+
 enum { JOURNAL_MEMORY_BYTES = 8 << 20, SECTOR_BYTES = 512 };
 
 static int journal_close(sqlite3_file *file) {
@@ -38,6 +40,7 @@ static int journal_write(sqlite3_file *file, const void *data, int amount, sqlit
   Journal *journal = (Journal *)file;
   uint64_t end = (uint64_t)offset + (uint64_t)amount;
   int rc = extend_with_zeros(journal, (uint64_t)offset);
+  ASSERT(rc != SQLITE_OK || (uint64_t)offset <= journal->size);
   if (rc == SQLITE_OK) rc = spool_write(&journal->spool, data, (size_t)amount, (uint64_t)offset);
   if (rc == SQLITE_OK && end > journal->size) journal->size = end;
   return rc;

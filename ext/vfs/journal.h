@@ -1,5 +1,7 @@
 /* SQLite's rollback journal. A crash needs none, because a commit is atomic by itself, so it only
- * serves ROLLBACK and savepoints, has no name and ends with its handle. */
+ * serves ROLLBACK and savepoints, has no name and ends with its handle.
+ *
+ * 1. Every byte below `size` has been written. */
 #ifndef COPPICE_EXT_VFS_JOURNAL_H
 #define COPPICE_EXT_VFS_JOURNAL_H
 

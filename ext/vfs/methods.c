@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "util/assert.h"
 #include "vfs/connect.h"
 #include "vfs/journal.h"
 #include "vfs/page_rows.h"
@@ -68,6 +69,7 @@ static int file_lock(sqlite3_file *base, int level) {
   int rc = file->lock == SQLITE_LOCK_NONE ? lock_shared(file) : take_owed_write_lock(file);
   if (rc == SQLITE_OK && level > SQLITE_LOCK_SHARED) rc = transaction_upgrade(file);
   if (rc != SQLITE_OK) return rc;
+  ASSERT(level == SQLITE_LOCK_SHARED || coppice_is_writer(file->txn));
   if (level == SQLITE_LOCK_SHARED) lock_probe_arm(&file->probe, wants_probe(file));
   file->lock = level;
   return SQLITE_OK;

@@ -6,6 +6,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "util/assert.h"
+
 SQLITE_EXTENSION_INIT3
 
 /* malloc would hand these chunks back to the kernel after each transaction, and the next would
@@ -61,6 +63,7 @@ int spool_name_temporary_file(Spool *spool, char **name) {
 }
 
 static bool add_chunk(Spool *spool) {
+  ASSERT(spool->chunk_count < spool->memory_bytes / SPOOL_CHUNK_BYTES);
   if (!spool->chunks) {
     spool->chunks = malloc(spool->memory_bytes / SPOOL_CHUNK_BYTES * sizeof *spool->chunks);
   }

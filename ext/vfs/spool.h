@@ -1,5 +1,8 @@
 /* Scratch bytes that need not outlive the process. The first `memory_bytes` live in memory and
- * the rest in an anonymous temporary file. Bytes that were never written are undefined. */
+ * the rest in an anonymous temporary file.
+ *
+ * 1. It never holds more than `memory_bytes` of memory.
+ * 2. Bytes that were never written are undefined, and a short read of the file is an error. */
 #ifndef COPPICE_EXT_VFS_SPOOL_H
 #define COPPICE_EXT_VFS_SPOOL_H
 

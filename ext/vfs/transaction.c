@@ -165,7 +165,6 @@ int transaction_commit(VfsFile *file) {
 /* ---- For Coppice tables -------------------------------------------------------------------- */
 
 coppice_txn *vfs_transaction(VfsFile *file) {
-  if (file->lock != SQLITE_LOCK_NONE) (void)need_transaction(file); /* vfs_reader reports it */
   return file->txn;
 }
 
