@@ -1,9 +1,10 @@
 """Checks that the source keeps its layers. Run it from the top folder, after a build.
 
-usage: layers.py BUILD-FOLDER
+usage: layers.py BUILD-FOLDER [FOLDER]
 
 The order of the folders is the table under "Layers" in docs/architecture.md. Includes come from
 the source, and calls from the symbols of the objects, so a call through coppice.h counts too.
+With a FOLDER it checks nothing, and lists that folder's files from the top down, with their calls.
 """
 
 import graphlib
@@ -147,7 +148,20 @@ def check_calls(layers: Layers, sources: list[Path], build: Path) -> Iterator[st
     yield from find_cycles(inner_calls)
 
 
+def show_folder(folder: Path, build: Path) -> None:
+    symbols = {path.name: read_symbols(build, path) for path in sorted(folder.glob("*.c"))}
+    calls = {
+        name: [other for other, (defined, _) in symbols.items() if defined & needed]
+        for name, (_, needed) in symbols.items()
+    }
+    for name in reversed(list(graphlib.TopologicalSorter(calls).static_order())):
+        print(f"{name}: {' '.join(calls[name])}".rstrip())
+
+
 def main() -> int:
+    if len(sys.argv) == 3:
+        show_folder(Path(sys.argv[2]), Path(sys.argv[1]))
+        return 0
     if len(sys.argv) != 2:
         sys.exit(__doc__)
     layers, sources = Layers(), list_sources()

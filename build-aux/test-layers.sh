@@ -59,4 +59,9 @@ after core/top/top.c 'int getpid(void); int own(void) { return getpid(); }' 'cal
 after ext/sql/sql.c 'int getpid(void); int own(void) { return getpid(); }' 'calls getpid, but only'
 after core/top/top.c 'void abort(void); void stop(void) { abort(); }' 'calls abort, but only'
 after core/new/new.c 'int new;' 'core/new: has no row'
+
+if [ "$(/usr/bin/python3 "$checker" build core/left | xargs)" != 'left.c: inner.c inner.c:' ]; then
+  echo "not ok: layers.py does not list a folder's files from the top down"
+  failed=1
+fi
 exit "$failed"

@@ -50,8 +50,7 @@ static int make_unfinished(StoreState *like, const char *path, const Filling *fi
   return first_error(error_restore(&saved), closed);
 }
 
-/* In the same folder, and short enough for any file system that takes `path`. The caller frees it.
- */
+/* In the same folder, and short enough for any file system that takes `path`. Free the result. */
 static int name_unfinished(const char *path, char **unfinished) {
   enum { KEPT_NAME_BYTES = 200, SUFFIX_BYTES = sizeof ".unfinished-01234567" };
   uint32_t random = 0;

@@ -1,7 +1,7 @@
 /* The ranges in which scans have found no row, kept so that later scans can jump over them.
  *
  * 1. A range speaks for a memtable together with all that lies beneath it, whose rows are the same
- * for every reader of that memtable. Its two bounds are not part of it.
+ *    for every reader of that memtable. Its two bounds are not part of it.
  * 2. Ranges come in sets. Those of a set do not overlap, and hold for every limit from the entry
  *    that they `need` up to the set's own limit.
  * 3. A set follows its readers forward: each row added on the way splits the range that it falls

@@ -9,8 +9,7 @@
  * 3. Whenever the view changes by more than new rows, the reader's *generation* rises. A cursor of
  *    an older generation seeks again from its current row before it reads from any index.
  * 4. A cursor retains the memtables that its current row may lie in, so that row outlives a change.
- * 5. A document that may yet be rolled back never enters the cache, as its address is used again.
- */
+ * 5. A document that may yet be rolled back is not cached, as its address is used again. */
 #ifndef COPPICE_READ_VIEW_READER_H
 #define COPPICE_READ_VIEW_READER_H
 

@@ -112,6 +112,7 @@ uint64_t state_add_commit(StoreState *state, const CommitRecord *record, bool is
   lock_as_writer(state);
   ASSERT(record->commit.address >= state->active.end);
   ASSERT(is_flushed || !record->checkpoint);
+  ASSERT(state->anchored == state->checkpoint->head.number);
   tail_push(&state->active, record);
   if (is_flushed) state->durable = state->active.end;
   state->has_written = true;

@@ -4,8 +4,7 @@
  * Nothing is pinned while the file is read. So we may read the anchor, another process may then
  * publish a checkpoint and reuse a slot that the old one needed, and we would take that slot's new
  * bytes for damage or for the end of the log. But it anchors its checkpoint before it reuses
- * anything. So every attempt ends with a look at the anchor, and counts only if that has not moved.
- */
+ * anything. So every attempt ends with a look at the anchor, and counts only if it is unmoved. */
 #include "log/scanner.h"
 #include "state/private.h"
 

@@ -74,11 +74,10 @@ static inline bool state_is_consistent(const StoreState *state) {
   return oldest->start == head->resume && oldest->commits[0].commit.tag == head->covered.tag &&
          (!state->frozen.memtable || state->frozen.end == state->active.start) &&
          state->active.start <= state->active.end &&
-         (state->has_lease || state->upkeep != UPKEEP_DUE) && state->anchored <= head->number &&
-         head->number <= state->anchored + 1;
+         (state->has_lease || state->upkeep != UPKEEP_DUE) && state->anchored <= head->number;
 }
 
-/* Brings the readers' copy up to date. */
+/* Brings the readers' copy up to date: see latest.c. */
 void state_update_latest(StoreState *state);
 
 static inline void state_unlock(StoreState *state) {
@@ -155,8 +154,7 @@ int state_view_of(StoreState *state, const Tail *tail, const TailCommit *commit,
 
 /* ---- catch_up.c, with the mutex ---- */
 
-/* Follows the file to the end of the log, as the first step of the process that has got the lease.
- */
+/* Follows the file to the end of the log, for a process that has just got the lease. */
 int state_catch_up(StoreState *state);
 
 /* The one small read that a transaction starts with. It needs no mutex. Errors: REPLACED. */

@@ -5,8 +5,7 @@
  *     checkpoint  <-  frozen tail, if any  <-  active tail
  *     on-disk indexes    being indexed           takes the new commits
  *
- * 1. The three follow each other with nothing between: each tail starts where what precedes it
- * ends.
+ * 1. The three follow each other with nothing between: each tail starts where the last part ends.
  * 2. Only the process with the lease changes the file, and it catches up with the file first. Every
  *    other process follows the file.
  * 3. Only the writer adds a commit, takes one back or freezes a tail. Only running upkeep publishes
@@ -16,7 +15,8 @@
  * 5. A reader pins its checkpoint's number and then checks that it is still kept. Upkeep publishes
  *    what it keeps and then looks for pins. So one of the two always sees the other.
  * 6. After a failed flush nothing is written until the state has been read anew from the disk.
- * 7. The anchor names the current checkpoint, or the one before it if a commit brought that. */
+ * 7. The anchor is never ahead of the current checkpoint. It is behind only if a commit brought
+ *    that checkpoint, and then nothing is written until it has caught up. */
 #ifndef COPPICE_STATE_STATE_H
 #define COPPICE_STATE_STATE_H
 
@@ -74,8 +74,7 @@ typedef struct StateSummary {
 
 StateSummary state_summary(StoreState *state);
 
-/* Rises when what has been read may be of another copy of the store, whose addresses are the same.
- */
+/* Rises when what has been read may be of another copy of the store, with the same addresses. */
 uint64_t state_lineage(const StoreState *state);
 /* One small read. REPLACED if the file is no longer this store. */
 int state_check_identity(StoreState *state);

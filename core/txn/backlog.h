@@ -2,7 +2,7 @@
  *
  * 1. Rows leave in the order in which they came, and only the writer adds or removes one.
  * 2. The helper, a job on the pool, only compresses. It allocates nothing, and the writer never
- * waits for it.
+ *    waits for it.
  * 3. The file's bytes do not depend on which thread compressed a row. */
 #ifndef COPPICE_TXN_BACKLOG_H
 #define COPPICE_TXN_BACKLOG_H

@@ -1,7 +1,4 @@
-/* What the files of core/txn share. Each calls only those after it:
- *
- *   txn, past, bulk, catalog, commit, savepoints, rows, backlog, spill, journal, ready, freeze,
- * writer */
+/* What the files of core/txn share. */
 #ifndef COPPICE_TXN_PRIVATE_H
 #define COPPICE_TXN_PRIVATE_H
 

@@ -17,8 +17,8 @@
  * 3. Nothing is appended while BEGUN. That is the only phase in which the writer waits for room,
  *    or moves to a newer checkpoint beneath the same commit.
  * 4. The newest rows may wait in a *backlog*, outside the view. They are logged before anything
- * that could tell: a read that might find them, a savepoint, a commit. A row that cannot be logged
- *    stays in the backlog.
+ *    that could tell: a read that might find them, a savepoint, a commit. A row that cannot be
+ *    logged stays in the backlog.
  * 5. A transaction has upkeep's claim from its first spill to its end.
  * 6. A prepared record is never written over while its transaction lasts, since the host may hold
  *    its token. */

@@ -1,6 +1,5 @@
 /* A mutex whose holder can be asserted. Without assertions it costs what a plain one does. Say
- * beside each Mutex what it guards. This header needs no object file, so ext/ can include it too.
- */
+ * beside each Mutex what it guards. It needs no object file, so ext/ can include it too. */
 #ifndef COPPICE_UTIL_MUTEX_H
 #define COPPICE_UTIL_MUTEX_H
 
