@@ -150,21 +150,19 @@ static int check_tail(Check *check) {
 }
 
 static int check_label(Log *log, uint64_t number) {
-  Segment segment;
+  uint32_t slot = 0;
   uint64_t labelled = 0;
-  if (segments_find(&log->segments, number, &segment)) {
-    TRY(log_read_label(log, segment.slot, &labelled));
-  }
+  int status = log_find_slot(log, number, &slot);
+  TRY(status == COPPICE_OK ? log_read_label(log, slot, &labelled) : ok_at_end(status));
   if (labelled == number) return COPPICE_OK;
   return log_damaged(log, log_segment_start(log, number), "a segment's label fails its checksum");
 }
 
 static int check_link(Log *log, uint64_t number) {
-  Segment segment;
+  uint32_t slot = 0;
   Segment next;
-  int status = segments_find(&log->segments, number, &segment)
-                   ? log_read_link(log, number, segment.slot, &next)
-                   : COPPICE_NOT_FOUND;
+  int status = log_find_slot(log, number, &slot);
+  if (status == COPPICE_OK) status = log_read_link(log, number, slot, &next);
   if (status != COPPICE_NOT_FOUND) return status;
   return log_damaged(log, log_segment_start(log, number + 1) - 1, "a link fails its checksum");
 }

@@ -56,10 +56,11 @@ int commit_record_read(Log *log, uint64_t address, CommitRecord *record) {
 }
 
 static int read_witness(Log *log, uint64_t address, Witness *witness) {
-  Segment segment;
+  uint32_t slot = 0;
   *witness = (Witness){0};
-  if (!segments_find(&log->segments, log_segment_of(log, address), &segment)) return COPPICE_OK;
-  witness->offset = log_file_offset(log, segment.slot, address);
+  int status = log_find_slot(log, log_segment_of(log, address), &slot);
+  if (status != COPPICE_OK) return ok_at_end(status);
+  witness->offset = log_file_offset(log, slot, address);
   size_t wanted = (size_t)min_u64(COMMIT_RECORD_BYTES, log_room_in_segment(log, address));
   return os_read_through_cache(log->file, witness->offset, witness->bytes, wanted, &witness->size);
 }

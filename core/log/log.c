@@ -27,11 +27,30 @@ void log_destroy(Log *log) {
   mutex_destroy(&log->flush_mutex);
 }
 
-void log_report_damage(Log *log, uint64_t address, const char *what) {
+static bool is_in_table(Log *log, uint64_t number, uint32_t *slot) {
   Segment segment;
-  if (segments_find(&log->segments, log_segment_of(log, address), &segment)) {
+  if (!segments_find(&log->segments, number, &segment)) return false;
+  *slot = segment.slot;
+  return true;
+}
+
+static int find_slot(Log *log, uint64_t number, bool may_read, uint32_t *slot) {
+  if (is_in_table(log, number, slot)) return COPPICE_OK;
+  if (!log->find_slot) return COPPICE_NOT_FOUND;
+  int status = log->find_slot(log->finder, number, may_read, slot);
+  /* Another thread may have completed the table, and dismissed the finder, between the two. */
+  return status == COPPICE_NOT_FOUND && is_in_table(log, number, slot) ? COPPICE_OK : status;
+}
+
+int log_find_slot(Log *log, uint64_t number, uint32_t *slot) {
+  return find_slot(log, number, true, slot);
+}
+
+void log_report_damage(Log *log, uint64_t address, const char *what) {
+  uint32_t slot = 0;
+  if (find_slot(log, log_segment_of(log, address), false, &slot) == COPPICE_OK) {
     set_error_message("%s is damaged at offset %" PRIu64 ": %s", os_path(log->file),
-                      log_file_offset(log, segment.slot, address), what);
+                      log_file_offset(log, slot, address), what);
   } else {
     set_error_message("%s is damaged at log address %" PRIu64 ", which has no offset: %s",
                       os_path(log->file), address, what);
@@ -67,11 +86,13 @@ int log_write_stream(Log *log, SegmentKind stream, uint64_t offset, Slice bytes)
 
 int log_read_some(Log *log, uint64_t address, uint8_t *data, size_t size, size_t *got) {
   *got = 0;
-  Segment segment;
-  while (*got < size && segments_find(&log->segments, log_segment_of(log, address), &segment)) {
+  while (*got < size) {
+    uint32_t slot = 0;
+    int status = log_find_slot(log, log_segment_of(log, address), &slot);
+    if (status != COPPICE_OK) return ok_at_end(status);
     size_t wanted = (size_t)min_u64(size - *got, log_room_in_segment(log, address));
     size_t part = 0;
-    TRY(log_read_file(log, log_file_offset(log, segment.slot, address), data + *got, wanted,
+    TRY(log_read_file(log, log_file_offset(log, slot, address), data + *got, wanted,
                       &part));
     *got += part;
     address += part;
@@ -216,11 +237,12 @@ int log_read_link(Log *log, uint64_t number, uint32_t slot, Segment *next) {
 }
 
 int log_follow_link(Log *log, uint64_t number) {
-  Segment segment;
-  if (segments_find(&log->segments, number + 1, &segment)) return COPPICE_OK;
-  if (!segments_find(&log->segments, number, &segment)) return COPPICE_NOT_FOUND;
+  uint32_t slot = 0;
+  int status = log_find_slot(log, number + 1, &slot);
+  if (status != COPPICE_NOT_FOUND) return status;
+  TRY(log_find_slot(log, number, &slot));
   Segment next;
-  TRY(log_read_link(log, number, segment.slot, &next));
+  TRY(log_read_link(log, number, slot, &next));
   /* A link that a rolled-back transaction left may lead to a slot that has a new owner. */
   uint64_t labelled = 0;
   TRY(log_read_label(log, next.slot, &labelled));

@@ -26,6 +26,10 @@ typedef struct Log {
   Header header;
   Guard guard; /* every change to the file goes through it */
   Segments segments;
+  /* A process without the lease may have only part of the table, and this finds the rest. It may be
+   * NULL. Without `may_read`, it gives only what it has found before. */
+  int (*find_slot)(void *finder, uint64_t number, bool may_read, uint32_t *slot);
+  void *finder;
   uint64_t payload_bytes;
   uint64_t cache_owner;
   bool is_anonymous;               /* it cannot outlive the process, so flushes do nothing */
@@ -63,6 +67,9 @@ static inline uint64_t log_slot_offset(const Log *log, uint64_t slot) {
 static inline uint64_t log_file_offset(const Log *log, uint32_t slot, uint64_t address) {
   return log_slot_offset(log, slot) + LABEL_BYTES + address % log->payload_bytes;
 }
+
+/* The slot of a segment, for reading. NOT_FOUND if there is no such segment. */
+int log_find_slot(Log *log, uint64_t number, uint32_t *slot);
 
 /* Sets the message, with the file and the offset. Use through log_damaged. */
 void log_report_damage(Log *log, uint64_t address, const char *what);

@@ -107,13 +107,13 @@ static Block *peek_block(IndexIo *io, Extent extent) {
 /* NULL if the extent is to be read. */
 static const uint8_t *mapped_bytes_of(LogReader *reader, Extent extent) {
   Log *log = reader->log;
-  Segment segment;
+  uint32_t slot = 0;
   if (reader->mapped_bytes == 0 || reader->uncached ||
       extent.size > log_room_in_segment(log, extent.address) ||
-      !segments_find(&log->segments, log_segment_of(log, extent.address), &segment)) {
+      log_find_slot(log, log_segment_of(log, extent.address), &slot) != COPPICE_OK) {
     return NULL;
   }
-  uint64_t offset = log_file_offset(log, segment.slot, extent.address);
+  uint64_t offset = log_file_offset(log, slot, extent.address);
   const uint8_t *bytes = os_mapped(log->file, offset, (size_t)extent.size, reader->mapped_bytes);
   if (bytes) atomic_fetch_add_explicit(&log->bytes_read, extent.size, memory_order_relaxed);
   return bytes;
@@ -244,13 +244,15 @@ static int gather(Gathering *gathering, size_t count) {
   size_t total = 0;
   for (size_t i = 0; i < count; i++) {
     Extent extent = gathering->extents[gathering->first + i];
-    Segment segment;
-    if (!segments_find(&log->segments, log_segment_of(log, extent.address), &segment)) {
+    uint32_t slot = 0;
+    int status = log_find_slot(log, log_segment_of(log, extent.address), &slot);
+    if (status == COPPICE_NOT_FOUND) {
       return log_damaged(log, extent.address, "part of the log is missing");
     }
+    TRY(status);
     size_t size = (size_t)min_u64(extent.size, log_room_in_segment(log, extent.address));
     gathering->reads[i] =
-        (OsRead){.offset = log_file_offset(log, segment.slot, extent.address), .size = size};
+        (OsRead){.offset = log_file_offset(log, slot, extent.address), .size = size};
     total += size;
   }
   TRY(buffer_resize(&gathering->bytes, total));

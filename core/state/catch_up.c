@@ -121,6 +121,7 @@ int state_catch_up(StoreState *state) {
       TRY(state_read_start(state, &start));
     }
   }
+  TRY(state_read_all_segments(state));
   TRY(check_writable(state));
   guard_arm(&log->guard, &start, &witness);
   state->is_unsettled = !header_is_settled(&log->header, &start);

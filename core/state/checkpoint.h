@@ -1,5 +1,6 @@
 /* A checkpoint: every table's on-disk indexes as of one commit, and the table of segments.
- * It lies in the side stream. Once shared it does not change, but for the tables' `debt`. */
+ * It lies in the side stream. Once shared it does not change, but for the tables' `debt`
+ * and its `pages`, which are for upkeep alone. */
 #ifndef COPPICE_STATE_CHECKPOINT_H
 #define COPPICE_STATE_CHECKPOINT_H
 
@@ -52,7 +53,25 @@ int checkpoint_decode_tables(Log *log, Reader *reader, Checkpoint *checkpoint);
 
 /* Address 0 gives checkpoint 0. `segments` may be NULL. */
 int checkpoint_read(Log *log, uint64_t address, Checkpoint **checkpoint, SegmentSet *segments);
+/* Enters the segment in which the anchor's checkpoint starts in the log's table. */
+int checkpoint_locate(Log *log, Anchor anchor);
 int checkpoint_read_head(Log *log, uint64_t address, CheckpointHead *head);
+
+/* The lists of the two streams, as far as a checkpoint's own record has them. */
+typedef struct UnreadLists {
+  uint64_t checkpoint, address; /* of that checkpoint */
+  Buffer tops[GHOSTS];          /* see paged_list.h */
+  uint64_t last[GHOSTS];        /* no segment with a higher number is in the list */
+  size_t count;                 /* of the segments and ghosts that were not read; 0: all were */
+} UnreadLists;
+
+/* Reads no page of the lists of segments. If they have pages, `segments` gets only those in which
+ * the streams end. */
+int checkpoint_read_lazily(Log *log, uint64_t address, Checkpoint **checkpoint,
+                           SegmentSet *segments, UnreadLists *unread);
+/* The same for the lists alone, which it leaves unread even if they have no pages. */
+int checkpoint_read_lists(Log *log, uint64_t address, UnreadLists *unread);
+void unread_lists_free(UnreadLists *unread);
 
 /* Writing takes two steps, since a commit must know the address of its checkpoint before the head
  * can be made. The first writes the pages that `previous` lacks, makes the record's body, and sets

@@ -6,6 +6,8 @@ typedef struct Reading {
   Log *log;
   Checkpoint *checkpoint;
   SegmentSet *segments; /* or NULL */
+  UnreadLists *unread;  /* or NULL */
+  bool wants_only_lists;
   SegmentKind kind;     /* of the list that is being read */
   Buffer dictionaries;
 } Reading;
@@ -202,14 +204,36 @@ static bool split_sections(Slice body, Sections *sections) {
          sections->segment_count <= MAX_SLOTS;
 }
 
+static int leave_lists_unread(Reading *reading, const Sections *sections) {
+  TRY(read_list(reading, sections->tops[SECTION_STREAM_ENDS], visit_stream_end));
+  const CheckpointHead *head = &reading->checkpoint->head;
+  UnreadLists *unread = reading->unread;
+  *unread = (UnreadLists){.checkpoint = head->number,
+                          .address = head->address,
+                          .count = (size_t)max_u64(sections->segment_count, GHOSTS + 1) - GHOSTS};
+  for (int kind = 0; kind < GHOSTS; kind++) {
+    const SegmentList *ends = &reading->segments->lists[kind];
+    if (ends->count == 0) return refuse(reading);
+    unread->last[kind] = ends->items[0].number;
+    TRY(buffer_assign(&unread->tops[kind], sections->tops[SECTION_SEGMENTS + kind]));
+  }
+  return COPPICE_OK;
+}
+
 static int read_sections(Reading *reading, Slice body) {
   Sections sections;
   if (!split_sections(body, &sections)) return refuse(reading);
   const Slice *tops = sections.tops;
+  if (reading->wants_only_lists) return leave_lists_unread(reading, &sections);
   reading->checkpoint->live_bytes = sections.live_bytes;
   TRY(read_list(reading, tops[SECTION_TABLES], visit_table));
   TRY(read_dictionaries(reading, tops[SECTION_DICTIONARIES]));
   if (!reading->segments) return COPPICE_OK;
+  for (int kind = 0; reading->unread && kind < SEGMENT_KINDS; kind++) {
+    if (paged_list_has_pages(tops[SECTION_SEGMENTS + kind])) {
+      return leave_lists_unread(reading, &sections);
+    }
+  }
   for (int kind = 0; kind < SEGMENT_KINDS; kind++) {
     reading->kind = (SegmentKind)kind;
     TRY(read_list(reading, tops[SECTION_SEGMENTS + kind], visit_segment));
@@ -261,4 +285,42 @@ static int read_checkpoint(Reading *reading, uint64_t address, Checkpoint **chec
 
 int checkpoint_read(Log *log, uint64_t address, Checkpoint **checkpoint, SegmentSet *segments) {
   return read_checkpoint(&(Reading){.log = log, .segments = segments}, address, checkpoint);
+}
+
+int checkpoint_read_lazily(Log *log, uint64_t address, Checkpoint **checkpoint,
+                           SegmentSet *segments, UnreadLists *unread) {
+  *unread = (UnreadLists){0};
+  Reading reading = {.log = log, .segments = segments, .unread = unread};
+  int status = read_checkpoint(&reading, address, checkpoint);
+  if (status != COPPICE_OK) unread_lists_free(unread);
+  return status;
+}
+
+int checkpoint_read_lists(Log *log, uint64_t address, UnreadLists *unread) {
+  Checkpoint *checkpoint = NULL;
+  SegmentSet ends = {0};
+  Reading reading = {.log = log, .segments = &ends, .unread = unread, .wants_only_lists = true};
+  int status = read_checkpoint(&reading, address, &checkpoint);
+  if (status != COPPICE_OK) unread_lists_free(unread);
+  checkpoint_release(checkpoint);
+  segment_set_free(&ends);
+  return status;
+}
+
+void unread_lists_free(UnreadLists *unread) {
+  for (int kind = 0; kind < GHOSTS; kind++) buffer_free(&unread->tops[kind]);
+  *unread = (UnreadLists){0};
+}
+
+int checkpoint_locate(Log *log, Anchor anchor) {
+  uint64_t number = log_segment_of(log, anchor.address);
+  Segment known;
+  if (segments_find(&log->segments, number, &known) && known.slot == anchor.slot) return COPPICE_OK;
+  uint64_t labelled = 0;
+  if (anchor.slot < MAX_SLOTS) TRY(log_read_label(log, anchor.slot, &labelled));
+  if (labelled != number || log_stream_of(log, anchor.address) != SIDE_STREAM) {
+    return FAIL(COPPICE_CORRUPT, "%s is damaged at offset %llu: its checkpoint is missing",
+                os_path(log->file), (unsigned long long)log_slot_offset(log, anchor.slot));
+  }
+  return segments_adopt(&log->segments, (Segment){number, 0, SEGMENT_ALIVE, anchor.slot, 0});
 }

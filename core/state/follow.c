@@ -47,30 +47,42 @@ int state_install(StoreState *state, Checkpoint *checkpoint, SegmentSet *segment
   return install(state, checkpoint, segments, true);
 }
 
-static int locate_checkpoint(Log *log, Anchor anchor) {
-  uint64_t number = log_segment_of(log, anchor.address);
-  Segment known;
-  if (segments_find(&log->segments, number, &known) && known.slot == anchor.slot) return COPPICE_OK;
-  uint64_t labelled = 0;
-  if (anchor.slot < MAX_SLOTS) TRY(log_read_label(log, anchor.slot, &labelled));
-  if (labelled != number || log_stream_of(log, anchor.address) != SIDE_STREAM) {
-    return FAIL(COPPICE_CORRUPT, "%s is damaged at offset %llu: its checkpoint is missing",
-                os_path(log->file), (unsigned long long)log_slot_offset(log, anchor.slot));
-  }
-  return segments_adopt(&log->segments, (Segment){number, 0, SEGMENT_ALIVE, anchor.slot, 0});
-}
-
 static int load_checkpoint(StoreState *state, Anchor anchor, bool reuse_tails) {
   Log *log = &state->log;
-  if (anchor.address) TRY(locate_checkpoint(log, anchor));
+  if (anchor.address) TRY(checkpoint_locate(log, anchor));
   Checkpoint *checkpoint = NULL;
   SegmentSet segments = {0};
-  TRY(checkpoint_read(log, anchor.address, &checkpoint, &segments));
+  UnreadLists unread = {0};
+  TRY(state->has_lease
+          ? checkpoint_read(log, anchor.address, &checkpoint, &segments)
+          : checkpoint_read_lazily(log, anchor.address, &checkpoint, &segments, &unread));
   checkpoint->slot = anchor.slot;
+  /* Readers do not take our mutex, so the finder covers for the table at every moment. */
+  bool is_whole = unread.count == 0;
+  if (!is_whole) slot_finder_use(state->finder, &unread);
   int status = checkpoint->head.number == anchor.checkpoint
                    ? install(state, checkpoint, &segments, reuse_tails)
                    : log_damaged(log, anchor.address, "a checkpoint is out of order");
+  if (status == COPPICE_OK && is_whole) slot_finder_use(state->finder, &unread);
   checkpoint_release(checkpoint);
+  segment_set_free(&segments);
+  return status;
+}
+
+int state_read_all_segments(StoreState *state) {
+  ASSERT_HELD(&state->mutex);
+  if (slot_finder_unread_count(state->finder) == 0) return COPPICE_OK;
+  Checkpoint *again = NULL;
+  SegmentSet segments = {0};
+  TRY(checkpoint_read(&state->log, state->checkpoint->head.address, &again, &segments));
+  int status = segments_install(&state->log.segments, &segments);
+  if (status == COPPICE_OK) {
+    list_pages_free(&state->checkpoint->pages);
+    state->checkpoint->pages = again->pages;
+    again->pages = (ListPages){0};
+    slot_finder_use(state->finder, &(UnreadLists){0});
+  }
+  checkpoint_release(again);
   segment_set_free(&segments);
   return status;
 }
@@ -118,6 +130,7 @@ static int replay_to_end(StoreState *state, bool search_for_damage) {
   if (!search_for_damage) return COPPICE_OK;
   state->was_left_open = notice.end != end && end > state->active.start;
   bool was_durable = false;
+  if (notice.end != end) TRY(state_read_all_segments(state));
   TRY(log_was_durable_beyond(log, end, notice.end != end, &was_durable));
   if (!was_durable) return COPPICE_OK;
   /* A live writer may have got there since we looked. */

@@ -3,6 +3,7 @@
 #define COPPICE_STATE_PRIVATE_H
 
 #include "state/publishing.h"
+#include "state/slot_finder.h"
 #include "state/token.h"
 #include "util/mutex.h"
 
@@ -33,6 +34,7 @@ typedef struct Rest {
 struct StoreState {
   Log log;
   Locks *locks;
+  SlotFinder *finder;
   bool is_orphaned; /* set while the process has one thread */
   _Atomic(coppice_compare) comparators[COPPICE_MAX_COMPARATORS];
   _Atomic uint64_t boot_id; /* 0 until it is asked for */
@@ -141,6 +143,9 @@ int frontier_stands(Log *log, const Frontier *frontier, Witness *witness, bool *
 bool state_ends_in_commit(const StoreState *state);
 int state_frontier_stands(StoreState *state, Witness *witness, bool *stands);
 void state_forget_what_was_read(StoreState *state);
+
+/* Completes the log's table of segments, which only a reader can do without. */
+int state_read_all_segments(StoreState *state);
 
 /* Whether another process has anchored a newer checkpoint. */
 int state_is_behind(StoreState *state, bool *behind);

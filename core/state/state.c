@@ -4,11 +4,16 @@
 
 int state_new(Header header, bool is_anonymous, StoreState **state) {
   StoreState *made = memory_zeroed(1, sizeof *made);
-  if (!made || locks_new(header.file, &made->locks) != COPPICE_OK) {
+  if (!made) return FAIL_NO_MEMORY();
+  if (locks_new(header.file, &made->locks) != COPPICE_OK ||
+      slot_finder_new(&made->log, &made->finder) != COPPICE_OK) {
+    locks_free(made->locks);
     free(made);
     return FAIL_NO_MEMORY();
   }
   log_init(&made->log, header, is_anonymous);
+  made->log.find_slot = slot_finder_find;
+  made->log.finder = made->finder;
   mutex_init(&made->mutex);
   mutex_init(&made->latest.mutex);
   *state = made;
@@ -22,6 +27,7 @@ void state_free(StoreState *state) {
   tail_free(&state->frozen);
   tail_free(&state->active);
   locks_free(state->locks);
+  slot_finder_free(state->finder);
   mutex_destroy(&state->mutex);
   log_destroy(&state->log);
   os_close(state->log.file);
@@ -97,6 +103,13 @@ int state_index(const StoreState *state, coppice_table table, const TableState *
   if (index->order.custom) return COPPICE_OK;
   return FAIL(COPPICE_INVALID, "a table of %s needs comparator %u; pass it to coppice_open",
               state_path(state), options.comparator);
+}
+
+size_t state_count_segments(StoreState *state) {
+  state_lock(state);
+  size_t count = segments_count(&state->log.segments) + slot_finder_unread_count(state->finder);
+  state_unlock(state);
+  return count;
 }
 
 bool state_has_written(StoreState *state) {

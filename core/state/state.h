@@ -54,6 +54,9 @@ void state_get_comparators(const StoreState *state, coppice_compare all[COPPICE_
 int state_index(const StoreState *state, coppice_table table, const TableState *indexes,
                 LogReader *reader, Index *index);
 
+/* The slots that are in use. */
+size_t state_count_segments(StoreState *state);
+
 /* Whether this process has changed the file since it opened it. */
 bool state_has_written(StoreState *state);
 

@@ -42,8 +42,8 @@ int usage_delta_record(UsageDelta *delta, Log *log, Extent extent, int sign) {
   /* Or a false size could take an entry for each of a million segments that do not exist. */
   bool is_long = extent.size > log->payload_bytes;
   while (extent.size > 0) {
-    Segment segment;
-    if (is_long && !segments_find(&log->segments, log_segment_of(log, extent.address), &segment)) {
+    uint32_t slot = 0;
+    if (is_long && log_find_slot(log, log_segment_of(log, extent.address), &slot) != COPPICE_OK) {
       return log_damaged(log, extent.address, "a record lies outside the log");
     }
     uint64_t part = min_u64(extent.size, log_room_in_segment(log, extent.address));

@@ -39,6 +39,9 @@ int call_config(Call *call, char **error);
 /* repair.c */
 int call_repair(Call *call, char **error);
 
+/* upgrade.c */
+int call_upgrade(Call *call, char **error);
+
 /* backup.c */
 int call_backup(Call *call, char **error);
 

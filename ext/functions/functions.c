@@ -24,6 +24,7 @@ static const Function FUNCTIONS[] = {
     {"coppice_backup", call_backup, 1, 1, 0},
     {"coppice_salvage", call_salvage, 2, 2, 0},
     {"coppice_repair", call_repair, 0, 0, 0},
+    {"coppice_upgrade", call_upgrade, 0, 0, 0},
     {"coppice_check", call_check, 0, 0, NEVER},
     {"coppice_config", call_config, 1, 2, 2},
 };
