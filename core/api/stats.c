@@ -30,7 +30,8 @@ static int report_store(coppice_txn *txn, Report *report) {
   uint64_t file_bytes = 0;
   TRY(os_size(log->file, &file_bytes));
   CacheStats cache = cache_stats();
-  uint64_t used_bytes = min_u64(log_slot_offset(log, state_count_segments(txn->store->state)), file_bytes);
+  uint64_t used_bytes =
+      min_u64(log_slot_offset(log, state_count_segments(txn->store->state)), file_bytes);
   /* In this order, so that if upkeep is not running, the other figures show all that it did. */
   UpkeepFigures upkeep = upkeep_figures(txn->store->upkeep);
   StateSummary now = state_summary(txn->store->state);

@@ -92,8 +92,7 @@ int log_read_some(Log *log, uint64_t address, uint8_t *data, size_t size, size_t
     if (status != COPPICE_OK) return ok_at_end(status);
     size_t wanted = (size_t)min_u64(size - *got, log_room_in_segment(log, address));
     size_t part = 0;
-    TRY(log_read_file(log, log_file_offset(log, slot, address), data + *got, wanted,
-                      &part));
+    TRY(log_read_file(log, log_file_offset(log, slot, address), data + *got, wanted, &part));
     *got += part;
     address += part;
     if (part < wanted) break;

@@ -8,7 +8,7 @@ typedef struct Reading {
   SegmentSet *segments; /* or NULL */
   UnreadLists *unread;  /* or NULL */
   bool wants_only_lists;
-  SegmentKind kind;     /* of the list that is being read */
+  SegmentKind kind; /* of the list that is being read */
   Buffer dictionaries;
 } Reading;
 

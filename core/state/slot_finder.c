@@ -152,7 +152,8 @@ static int find(SlotFinder *finder, uint64_t number, bool may_read, uint32_t *sl
   for (int attempts = 0; !has_leaf(finder, first, &position); attempts++) {
     if (!may_read || number > finder->lists.last[stream]) return COPPICE_NOT_FOUND;
     if (attempts == MAX_ATTEMPTS) {
-      return FAIL(COPPICE_BUSY, "%s changes faster than it can be read", os_path(finder->log->file));
+      return FAIL(COPPICE_BUSY, "%s changes faster than it can be read",
+                  os_path(finder->log->file));
     }
     uint64_t checkpoint = finder->lists.checkpoint;
     Leaf leaf = {.first = first};
