@@ -16,6 +16,11 @@ void definition_free(Definition *definition) {
     sqlite3_free(column->default_sql);
   }
   for (int i = 0; i < definition->index_count; i++) sqlite3_free(definition->indexes[i].parts);
+  while (definition->versions) {
+    Versions *versions = definition->versions;
+    definition->versions = versions->replaced;
+    sqlite3_free(versions);
+  }
   sqlite3_free(definition->arguments);
   sqlite3_free(definition->columns);
   sqlite3_free(definition->indexes);

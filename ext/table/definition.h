@@ -1,6 +1,7 @@
 /* A table's columns, indexes and options. It is plain data, which table/parse.h fills.
  *
- * 1. It never changes once it is parsed. A table that is altered gets a new one.
+ * 1. It never changes once it is parsed, but for `versions`, which come from the store. A table
+ *    that is altered gets a new one.
  * 2. There is always an index, and the first is the primary key, under which the rows are stored.
  * 3. A column is in SECTION_KEY if and only if it is a part of the primary key. */
 #ifndef COPPICE_EXT_TABLE_DEFINITION_H
@@ -56,6 +57,24 @@ typedef struct Index {
 
 enum { PRIMARY_INDEX = 0 };
 
+/* A column that the table has, or once had. Rows hold it from version `added` to before `dropped`.
+ */
+typedef struct StoredColumn {
+  Section section;
+  int64_t added, dropped; /* 0: it has not been dropped */
+  int column;             /* of the definition, unless it is dropped */
+  Value fill;             /* what the rows from before `added` have in it */
+} StoredColumn;
+
+/* See versions.h. It is one allocation. */
+typedef struct Versions {
+  struct Versions *replaced;       /* kept, since decoded values may point into it */
+  int64_t of_section[SECTION_KEY]; /* the last version that changed it */
+  coppice_bytes encoded;
+  size_t count;
+  StoredColumn columns[];
+} Versions;
+
 typedef struct Definition {
   char *arguments; /* joined by commas */
   Column *columns;
@@ -66,6 +85,7 @@ typedef struct Definition {
   bool names_binary;   /* COLLATE BINARY is spelled out somewhere */
   bool numbers_itself; /* a lone INTEGER PRIMARY KEY */
   coppice_table_options options;
+  Versions *versions; /* NULL while the table is at version 0 */
 } Definition;
 
 /* Accepts a zeroed or half-filled definition. */

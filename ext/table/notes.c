@@ -1,19 +1,15 @@
-/* The definition in the store: arguments, a zero byte, and perhaps a flag byte and the ceiling. */
+/* The notes are a byte of flags and the ceiling. */
 #include "table/notes.h"
 
-#include "table/scratch.h"
+#include "table/stored.h"
 
-enum { NOTES_BYTES = 9, NUMERIC_TEXT_BIT = 1, INTEGER_TEXT_BIT = 2 };
+enum { NUMERIC_TEXT_BIT = 1, INTEGER_TEXT_BIT = 2 };
 
 int notes_read(coppice_txn *txn, coppice_table table, KeyNotes *notes, char **error) {
   *notes = (KeyNotes){0};
-  coppice_table_info info;
-  int status = coppice_get_table(txn, table, &info);
-  if (status == COPPICE_NOT_FOUND) return SQLITE_OK;
-  RETURN_IF_FAILED(status_from_core(status, error));
-  if (info.definition.size <= NOTES_BYTES) return SQLITE_OK;
-  const uint8_t *at = (const uint8_t *)info.definition.data + info.definition.size - NOTES_BYTES;
-  if (at[-1] != 0) return SQLITE_OK;
+  StoredDefinition stored;
+  RETURN_IF_FAILED(stored_read(txn, table, &stored, error));
+  const uint8_t *at = stored.notes;
   uint64_t ceiling = 0;
   for (int i = 8; i > 0; i--) ceiling = ceiling << 8 | at[i];
   *notes = (KeyNotes){.has_numeric_text = at[0] & NUMERIC_TEXT_BIT,
@@ -24,19 +20,16 @@ int notes_read(coppice_txn *txn, coppice_table table, KeyNotes *notes, char **er
 
 int notes_write(coppice_txn *txn, coppice_table table, const char *name,
                 const Definition *definition, const KeyNotes *notes, char **error) {
-  uint8_t encoded[NOTES_BYTES] = {0};
+  StoredDefinition stored;
+  RETURN_IF_FAILED(stored_read(txn, table, &stored, error));
+  stored.name = name;
+  stored.arguments = definition->arguments;
+  uint8_t *encoded = stored.notes;
+  encoded[0] = 0;
   if (notes->has_numeric_text) encoded[0] |= NUMERIC_TEXT_BIT;
   if (notes->has_integer_text) encoded[0] |= INTEGER_TEXT_BIT;
   for (int i = 0; i < 8; i++) encoded[1 + i] = (uint8_t)((uint64_t)notes->ceiling >> (8 * i));
-  Scratch stored = {0};
-  int code = scratch_append(&stored, definition->arguments, strlen(definition->arguments) + 1);
-  if (code == SQLITE_OK) code = scratch_append(&stored, encoded, sizeof encoded);
-  if (code == SQLITE_OK) {
-    code =
-        status_from_core(coppice_describe_table(txn, table, name, scratch_bytes(&stored)), error);
-  }
-  scratch_free(&stored);
-  return code;
+  return stored_write(txn, table, &stored, error);
 }
 
 /* A lookup for 5 tries '5' in a TEXT column, and only 5 itself in a column without a type. */

@@ -6,8 +6,9 @@
 enum {
   HEADER_NULL = 0,
   HEADER_REAL = 1,
-  HEADER_INTEGER = 2, /* plus its size, 0 to 8 */
-  HEADER_STRING = 12, /* plus twice its size, plus 1 for text */
+  HEADER_INTEGER = 2,  /* plus its size, 0 to 8 */
+  HEADER_VERSION = 11, /* only at the start of a record; a varint follows */
+  HEADER_STRING = 12,  /* plus twice its size, plus 1 for text */
   LONGEST_HEADER_BYTES = 10,
   LONGEST_RECORD_BYTES = 1400 * 1000 * 1000 /* leaves SQLite's allocator room to grow a buffer */
 };
@@ -52,10 +53,25 @@ static int append_value(Scratch *record, const Value *value) {
   return SQLITE_OK;
 }
 
+int record_append_value(Scratch *record, const Value *value) {
+  return append_value(record, value);
+}
+
+OUT_OF_LINE static int append_version(Scratch *record, int64_t version) {
+  if (version == 0) return SQLITE_OK;
+  RETURN_IF_FAILED(scratch_reserve(record, 1 + LONGEST_HEADER_BYTES));
+  uint8_t *at = put_header(put_header(record->data, HEADER_VERSION), (uint64_t)version);
+  record->size = (size_t)(at - record->data);
+  return SQLITE_OK;
+}
+
 int record_encode(const Definition *definition, Section section, const Value *values,
                   Scratch *record) {
   const Index *key = definition_key(definition);
   record->size = 0;
+  if (definition->versions) {
+    RETURN_IF_FAILED(append_version(record, definition->versions->of_section[section]));
+  }
   for (int i = 0; i < definition->column_count; i++) {
     if (definition->columns[i].section == section)
       RETURN_IF_FAILED(append_value(record, &values[i]));
@@ -112,6 +128,33 @@ static inline const uint8_t *take_value(const uint8_t *at, const uint8_t *end, V
   return at + size;
 }
 
+bool record_take_value(coppice_bytes *record, Value *value) {
+  if (record->size == 0) return false;
+  const uint8_t *end = (const uint8_t *)record->data + record->size;
+  const uint8_t *at = take_value(record->data, end, value);
+  if (at) *record = (coppice_bytes){at, (size_t)(end - at)};
+  return at != NULL;
+}
+
+OUT_OF_LINE static const uint8_t *take_versioned(const Versions *versions, Section section,
+                                                 const uint8_t *at, const uint8_t *end,
+                                                 Value *values) {
+  uint64_t version = 0;
+  if (at < end && *at == HEADER_VERSION) at = take_header(at + 1, end, &version);
+  if (version > (uint64_t)versions->of_section[section]) return NULL;
+  for (size_t i = 0; at && i < versions->count; i++) {
+    const StoredColumn *column = &versions->columns[i];
+    if (column->section != section) continue;
+    Value value = column->fill;
+    if ((uint64_t)column->added <= version &&
+        (!column->dropped || version < (uint64_t)column->dropped)) {
+      at = take_value(at, end, &value);
+    }
+    if (!column->dropped) values[column->column] = value;
+  }
+  return at;
+}
+
 OUT_OF_LINE static int restore_spellings(const Definition *definition, const uint8_t *at,
                                          const uint8_t *end, Value *values) {
   const Index *key = definition_key(definition);
@@ -131,11 +174,14 @@ int record_decode(const Definition *definition, Section section, coppice_bytes r
   const uint8_t *at = record.size ? record.data : (const uint8_t *)"";
   const uint8_t *end = at + record.size;
   const Column *columns = definition->columns;
-  for (int i = 0, count = definition->column_count; i < count; i++) {
-    if (columns[i].section != section) continue;
-    at = take_value(at, end, &values[i]);
-    if (!at) return SQLITE_CORRUPT;
+  if (definition->versions) {
+    at = take_versioned(definition->versions, section, at, end, values);
+  } else {
+    for (int i = 0, count = definition->column_count; at && i < count; i++) {
+      if (columns[i].section == section) at = take_value(at, end, &values[i]);
+    }
   }
+  if (!at) return SQLITE_CORRUPT;
   if (at == end) return SQLITE_OK;
   return section == SECTION_META ? restore_spellings(definition, at, end, values) : SQLITE_CORRUPT;
 }

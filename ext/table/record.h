@@ -1,6 +1,7 @@
 /* A row's meta and body: runs of values. docs/format-rows.md has the layout.
  *
- * 1. Decoding gives back the very values that were encoded, and never reads past a record. */
+ * 1. Decoding gives back the very values that were encoded, and never reads past a record.
+ * 2. A record of any version of the table decodes into the columns that it has now. */
 #ifndef COPPICE_EXT_TABLE_RECORD_H
 #define COPPICE_EXT_TABLE_RECORD_H
 
@@ -20,6 +21,10 @@ int record_decode(const Definition *definition, Section section, coppice_bytes r
 /* Decodes a row's key, and its meta unless it is a deletion. */
 int record_decode_head(const Definition *definition, const coppice_row *row, Scratch *text,
                        Value *values);
+
+/* Single values, for other runs of them. Taking one is false if `record` starts with none. */
+int record_append_value(Scratch *record, const Value *value);
+bool record_take_value(coppice_bytes *record, Value *value);
 
 /* Gives a failure to decode a row of table `name` its message. */
 static inline int record_explain(int code, const char *name, char **error) {

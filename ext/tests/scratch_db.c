@@ -24,12 +24,20 @@ static void keep_log(void *context, int code, const char *message) {
   if (strncmp(message, "coppice", 7) == 0) append(log_text, sizeof log_text, "\n", message);
 }
 
+static void (*linked_entry_point)(void);
+
+void scratch_use_linked_extension(void (*entry_point)(void)) {
+  linked_entry_point = entry_point;
+}
+
 static void load_extension(void) {
   assert_int_equal(sqlite3_config(SQLITE_CONFIG_LOG, keep_log, NULL), SQLITE_OK);
   assert_int_equal(sqlite3_config(SQLITE_CONFIG_URI, 1), SQLITE_OK);
+  if (linked_entry_point) assert_int_equal(sqlite3_auto_extension(linked_entry_point), SQLITE_OK);
   sqlite3 *db = scratch_open(":memory:");
   sqlite3_enable_load_extension(db, 1);
-  scratch_run(db, "SELECT load_extension(%Q)", getenv("COPPICE_EXTENSION"));
+  if (!linked_entry_point)
+    scratch_run(db, "SELECT load_extension(%Q)", getenv("COPPICE_EXTENSION"));
   scratch_close(db);
 }
 

@@ -19,6 +19,9 @@ int scratch_enter(void **state);
 int scratch_leave(void **state);
 #define SCRATCH_TEST(test) cmocka_unit_test_setup_teardown(test, scratch_enter, scratch_leave)
 
+/* For a test that has the extension linked in. It comes before the first fixture. */
+void scratch_use_linked_extension(void (*entry_point)(void));
+
 #define SCRATCH_VFS "file:app.db?vfs=coppice"
 
 /* `uri` and `sql` take sqlite3_mprintf's formats. */

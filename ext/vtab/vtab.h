@@ -9,6 +9,7 @@
 #include "host/bridged_vtab.h"
 #include "host/tables.h"
 #include "table/table.h"
+#include "table/versions.h"
 #include "vtab/branches.h"
 
 typedef struct VirtualTable {
@@ -33,8 +34,13 @@ static inline int vtab_resolve(VirtualTable *vtab, coppice_txn *txn) {
   if (vtab->id && vtab->generation == generation) return SQLITE_OK;
   vtab->id = 0;
   vtab->generation = generation;
-  return tables_find(vtab->bridged.bridge, txn, vtab->table.name, vtab->table.definition.arguments,
-                     &vtab->id, vtab_error(vtab));
+  Table *table = &vtab->table;
+  coppice_table id = 0;
+  RETURN_IF_FAILED(tables_find(vtab->bridged.bridge, txn, table->name, table->definition.arguments,
+                               &id, vtab_error(vtab)));
+  RETURN_IF_FAILED(versions_load(txn, id, &table->definition, vtab_error(vtab)));
+  vtab->id = id;
+  return SQLITE_OK;
 }
 
 #endif
