@@ -281,7 +281,7 @@ static int act(Session *session, Action action) {
     case DO_COMPACT:
       return compact(session);
     case DO_UPKEEP:
-      (void)upkeep_step(session->db->store->upkeep);
+      if (session->db) (void)upkeep_step(session->db->store->upkeep);
       return COPPICE_OK;
     case DO_SCAN:
     case DO_LOOK_UP:
