@@ -119,6 +119,15 @@ static int note_problem(void *context, int count, char **values, char **names) {
   return 1;
 }
 
+/* PRAGMA integrity_check gives the code of a read that failed as part of its text. */
+static int check(Client *client) {
+  static const char words[] = "unable to get the page. error code=";
+  int rc = sqlite3_exec(client->handle, "SELECT coppice_check(); PRAGMA integrity_check",
+                        note_problem, client, NULL);
+  const char *found = strstr(client->message, words);
+  return found ? (int)strtol(found + strlen(words), NULL, 10) : rc;
+}
+
 static int ignore_pragmas(void *context, int action, const char *name, const char *argument,
                           const char *schema, const char *trigger) {
   (void)context, (void)argument, (void)schema, (void)trigger;
@@ -184,8 +193,7 @@ static int act(Client *client, Action action) {
     case DO_READ_FEED:
       return read_state(db, client->plan, action);
     case DO_CHECK:
-      return sqlite3_exec(db, "SELECT coppice_check(); PRAGMA integrity_check", note_problem,
-                          client, NULL);
+      return check(client);
     case DO_SET_HOST:
       TRY_SQL(run(db, "CREATE TABLE IF NOT EXISTS native(id INTEGER PRIMARY KEY, version, body)"));
       break;
