@@ -221,7 +221,8 @@ int state_recover(StoreState *state) {
   Header *header = &state->log.header;
   Attempt attempt = {.until = END_OF_LOG, .afresh = true};
   TRY(header_read_anchor(header, &attempt.anchor));
-  state->decided = state->newest_seq = 0;
+  state->decided = 0;
+  state->newest_seq = 0;
   state->rest = (Rest){0};
   state->recoveries++;
   int status = attempt_until_stable(state, attempt);
