@@ -39,6 +39,6 @@ fuzz() {
 }
 
 failed=0
-fuzz store $((seconds - seconds / 4)) -max_len=262144 -cross_over=0 -mutate_depth=2 || failed=1
+fuzz store $((seconds - seconds / 4)) -max_len=524288 -cross_over=0 -mutate_depth=2 || failed=1
 fuzz arguments $((seconds / 4 + 1)) -max_len=512 || failed=1
 exit $failed

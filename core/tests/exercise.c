@@ -5,7 +5,7 @@
 #include "os/os.h"
 #include "util/hash.h"
 
-enum { KEYS = 70, MAX_TABLES = 4, MAX_PAST_POINTS = 3 };
+enum { KEYS = 70, MAX_TABLES = 4, MAX_PAST_POINTS = 3, PAGED_SAMPLE = 3 };
 
 void exercise_set_up(void) {
   (void)coppice_set_setting(NULL, "threads", 0);
@@ -48,13 +48,29 @@ static int fill_sample(coppice_txn *txn, unsigned number) {
   return COPPICE_OK;
 }
 
+/* Enough tables and segments for the checkpoint's lists of both to have pages. */
+static int add_many_tables(coppice_txn *txn) {
+  static const uint8_t body[4000];
+  coppice_table_options options = {.flags =
+                                       COPPICE_TABLE_UNCOMPRESSED | COPPICE_TABLE_NO_SEQ_INDEX};
+  for (int i = 0; i < 66; i++) {
+    coppice_table table = 0;
+    TRY(coppice_create_table(txn, "more", (coppice_bytes){0}, &options, &table));
+    TRY(coppice_set(txn, table, (coppice_bytes){"k", 1}, (coppice_bytes){0},
+                    (coppice_bytes){body, sizeof body}));
+  }
+  return coppice_commit(txn, COPPICE_BUFFERED);
+}
+
 int exercise_make_sample(const char *path, unsigned number) {
   coppice_db *db = NULL;
   coppice_txn *txn = NULL;
-  TRY(coppice_open(
-      path, &(coppice_open_options){.flags = COPPICE_OPEN_CREATE, .segment_bytes = 4096}, &db));
+  coppice_open_options options = {
+      .flags = COPPICE_OPEN_CREATE, .segment_bytes = 4096, .format = number % 4 ? 2 : 1};
+  TRY(coppice_open(path, &options, &db));
   int status = coppice_begin(db, &(coppice_begin_options){.flags = COPPICE_BEGIN_WRITE}, &txn);
   if (status == COPPICE_OK) status = fill_sample(txn, number);
+  if (status == COPPICE_OK && number == PAGED_SAMPLE) status = add_many_tables(txn);
   coppice_end(txn);
   return first_error(status, coppice_close(db));
 }
