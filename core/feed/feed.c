@@ -3,6 +3,7 @@
 #include "feed/feed.h"
 
 #include "btree/editor.h"
+#include "util/hash.h"
 #include "util/sort.h"
 
 enum { SEQ_KEY_BYTES = 8, TOMBSTONE_BYTES = 16 };
@@ -242,6 +243,24 @@ int feed_walk(const Feed *feed, const Index *index, IndexVisitor *visitor, bool 
   BtreeCursor cursor = {0};
   int status = walk_trees(&cursor, feed, index, visitor, verify);
   btree_cursor_free(&cursor);
+  return status;
+}
+
+int feed_pick_seq(const Feed *feed, const Index *index, uint64_t seed, uint64_t *seq) {
+  Btree tree = seq_tree(index);
+  NodeAt at;
+  TRY(btree_read(&tree, feed->by_seq, NULL, &at));
+  for (;;) {
+    at.position = (size_t)(hash_bytes((Slice){0}, seed + at.node.level) % at.node.count);
+    if (at.node.level == 0) break;
+    Extent child = node_child(&at.node, at.position);
+    block_release(at.block);
+    TRY(btree_read(&tree, child, &at.node, &at));
+  }
+  FeedEntry entry = {0};
+  int status = read_entry(index->io, &at, &entry);
+  block_release(at.block);
+  *seq = entry.seq;
   return status;
 }
 

@@ -40,6 +40,10 @@ int feed_walk(const Feed *feed, const Index *index, IndexVisitor *visitor, bool 
 /* NOT_FOUND if the key has no tombstone. */
 int feed_find_deletion(const Feed *feed, const Index *index, Slice key, uint64_t *seq);
 
+/* The number of an entry that `seed` picks, with about the same chance for each. The feed must
+ * have entries. */
+int feed_pick_seq(const Feed *feed, const Index *index, uint64_t seed, uint64_t *seq);
+
 /* Like an engine's cursor. An entry that is a deletion is its key's latest in this Feed. */
 typedef struct FeedCursor FeedCursor;
 int feed_cursor_new(FeedCursor **cursor);
