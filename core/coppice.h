@@ -105,7 +105,14 @@ typedef struct coppice_open_options {
     uint64_t temporary_folder_slot; /* keeps the layout where a pointer is shorter */
   };
   uint64_t format; /* of a new file: 1 or 2; 0 takes the process's setting `format` */
-  uint64_t reserved[2];
+  union {
+    /* For hosted commits: whether anyone may hold the host's write lock, and so may be copying the
+     * files. A close then reuses and cuts off no part of the file. Called during coppice_close,
+     * with `host_context`. NULL stands for no. */
+    int (*host_is_locked)(void *context);
+    uint64_t host_is_locked_slot;
+  };
+  uint64_t reserved[1];
 } coppice_open_options;
 
 /* Opens the store at `path`, or an anonymous one that vanishes at close if `path` is NULL.

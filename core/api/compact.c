@@ -41,6 +41,18 @@ static int index_tails(Compaction *compaction) {
   return after_piece(compaction);
 }
 
+static int free_what_fits(Compaction *compaction) {
+  for (bool did_work = true; did_work;) {
+    TRY(upkeep_free_room(compaction->upkeep, true, &did_work));
+    TRY(after_piece(compaction));
+  }
+  return COPPICE_OK;
+}
+
+static bool has_room_to_rewrite(Compaction *compaction) {
+  return upkeep_has_room_for(compaction->upkeep, state_summary(compaction->state).live_bytes);
+}
+
 static int merge_tables(Compaction *compaction) {
   Upkeep *upkeep = compaction->upkeep;
   for (MergePlace place = {0}; place.table < upkeep_checkpoint(upkeep)->table_count;) {
@@ -97,18 +109,28 @@ static int put_last(Compaction *compaction, uint64_t stream_end) {
   return fill_free_slots(compaction);
 }
 
-static int do_pieces(Compaction *compaction) {
+static int rewrite_all(Compaction *compaction) {
   Upkeep *upkeep = compaction->upkeep;
-  TRY(index_tails(compaction));
-  if (upkeep_checkpoint(upkeep)->head.number == 0) return COPPICE_OK;
-  TRY(policy_read(compaction->state, &compaction->policy));
   TRY(merge_tables(compaction));
+  TRY(upkeep_remove_stale_seqs(upkeep, true));
   TRY(txn_seal_streams(compaction->txn->inner, &compaction->policy));
   TRY(after_piece(compaction));
   TRY(rewrite(compaction));
   TRY(fill_free_slots(compaction));
   TRY(put_last(compaction, upkeep_checkpoint(upkeep)->head.resume));
-  TRY(put_last(compaction, upkeep_checkpoint(upkeep)->side_end));
+  return put_last(compaction, upkeep_checkpoint(upkeep)->side_end);
+}
+
+/* With no room for a second copy of the rows, it only empties the segments that pay for themselves.
+ */
+static int do_pieces(Compaction *compaction) {
+  Upkeep *upkeep = compaction->upkeep;
+  if (!has_room_to_rewrite(compaction)) TRY(free_what_fits(compaction));
+  TRY(index_tails(compaction));
+  if (upkeep_checkpoint(upkeep)->head.number == 0) return COPPICE_OK;
+  TRY(policy_read(compaction->state, &compaction->policy));
+  if (!has_room_to_rewrite(compaction)) TRY(free_what_fits(compaction));
+  TRY(has_room_to_rewrite(compaction) ? rewrite_all(compaction) : fill_free_slots(compaction));
   return upkeep_truncate(upkeep, true);
 }
 

@@ -127,7 +127,9 @@ static int db_new(const coppice_open_options *options, coppice_db **db) {
   if (!made) return FAIL_NO_MEMORY();
   made->references = 1;
   made->context.has_named_feeds = (options->flags & COPPICE_OPEN_NAMED_FEEDS) != 0;
-  made->context.host = (Host){.flush = options->flush_host, .context = options->host_context};
+  made->context.host = (Host){.flush = options->flush_host,
+                              .is_locked = options->host_is_locked,
+                              .context = options->host_context};
   *db = made;
   return COPPICE_OK;
 }

@@ -5,41 +5,47 @@
 #include "state/publishing.h"
 #include "txn/bulk.h"
 #include "upkeep/pieces.h"
-#include "upkeep/shrink.h"
 
-/* With one segment and a checkpoint, this keeps the next open under a megabyte. */
-enum { MAX_LEFT_TAIL_BYTES = 384 << 10 };
-
-static int index_tail_over(Store *store, const Host *host, uint64_t bytes) {
+static int index_tail(Store *store, const Host *host) {
   StateSummary now = state_summary(store->state);
   bool may_freeze = (!now.has_host || host->flush) && !host->is_gone;
-  if (!may_freeze || now.active_end - now.active_start <= bytes) return COPPICE_OK;
+  if (!may_freeze || now.active_end == now.active_start) return COPPICE_OK;
   TRY(writer_freeze(store->writer, host));
   return upkeep_index_frozen(store->upkeep);
 }
 
-/* Background shrinking cannot move the end of the commit stream, which may be the file's end. */
-static int finish_shrinking(Store *store, const Host *host) {
-  bool is_sparse = false;
-  TRY(shrink_is_due(store->upkeep, &is_sparse));
-  if (!is_sparse) return COPPICE_OK;
-  Policy policy;
-  TRY(policy_read(store->state, &policy));
-  bool moved = policy.settings.auto_compact;
-  policy_free(&policy);
-  if (moved) TRY(index_tail_over(store, host, 0));
-  while (moved) TRY(shrink_piece(store->upkeep, true, &moved));
+static int do_overdue_pieces(Upkeep *upkeep) {
+  for (bool did_work = true; did_work;) TRY(upkeep_do_piece(upkeep, true, &did_work));
+  return upkeep_remove_stale_seqs(upkeep, false);
+}
+
+static int tighten_file(Store *store, const Host *host) {
+  bool has_more = false;
+  TRY(upkeep_is_oversized(store->upkeep, &has_more));
+  if (!has_more) return COPPICE_OK;
+  TRY(index_tail(store, host));
+  TRY(do_overdue_pieces(store->upkeep));
+  while (has_more) TRY(upkeep_tighten(store->upkeep, &has_more));
   return COPPICE_OK;
+}
+
+static int assume_locked(void *context) {
+  (void)context;
+  return 1;
 }
 
 static int do_upkeep(Store *store, const Host *host) {
   Upkeep *upkeep = store->upkeep;
+  bool can_ask = !host->is_locked || !host->is_gone;
+  upkeep_start_closing(upkeep, can_ask ? host->is_locked : assume_locked, host->context);
   TRY(writer_anchor_checkpoint(store->writer, host));
   TRY(upkeep_index_frozen(upkeep));
-  TRY(index_tail_over(store, host, MAX_LEFT_TAIL_BYTES));
+  bool should_index = false;
+  TRY(upkeep_before_closing(upkeep, &should_index));
+  if (should_index) TRY(index_tail(store, host));
   if (upkeep_checkpoint(upkeep)->head.number > 0) {
-    for (bool did_work = true; did_work;) TRY(upkeep_do_piece(upkeep, true, &did_work));
-    TRY(finish_shrinking(store, host));
+    TRY(do_overdue_pieces(upkeep));
+    TRY(tighten_file(store, host));
   }
   return upkeep_truncate(upkeep, true);
 }

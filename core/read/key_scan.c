@@ -103,6 +103,14 @@ static int pass_deletion(Cursor *cursor, Slice key) {
   return seek_sources(cursor, &landing);
 }
 
+/* Upkeep indexes a tail early if scans keep meeting its deletions. Threads share that count, so it is
+ * added to in batches. */
+static void count_deletion(Cursor *cursor) {
+  enum { BATCH = 64 };
+  ViewReader *reader = cursor->reader;
+  if (++reader->deletions_met % BATCH == 0) state_note_deletions_met(reader->state, BATCH);
+}
+
 static int find_live_row(Cursor *cursor, const Slice *excluded) {
   KeyScan *scan = &cursor->keys;
   for (;;) {
@@ -110,6 +118,7 @@ static int find_live_row(Cursor *cursor, const Slice *excluded) {
     int source = choose_source(cursor);
     IndexRow *row = source < 0 ? NULL : &scan->rows[source];
     if (row && row->deleted) {
+      if (source != INDEX_SOURCE) count_deletion(cursor);
       TRY(pass_deletion(cursor, row->key));
       continue;
     }

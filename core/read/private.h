@@ -15,6 +15,7 @@ struct ViewReader {
   LogReader log;
   bool hides_layers; /* for a moment, so that the view shows the checkpoint alone */
   Buffer table_info; /* the text of the last coppice_table_info */
+  unsigned deletions_met; /* by its scans, in the memtables */
 };
 
 /* Whether the view is a writer's, and may hold its records in that stream. */

@@ -156,6 +156,7 @@ int state_freeze(StoreState *state) {
     fresh.last_record = active->last_record;
     state->frozen = *active;
     *active = fresh;
+    state->deletions_met = 0;
     state->decided = fresh.last_record;
   }
   state_unlock(state);

@@ -38,6 +38,7 @@ struct StoreState {
   bool is_orphaned; /* set while the process has one thread */
   _Atomic(coppice_compare) comparators[COPPICE_MAX_COMPARATORS];
   _Atomic uint64_t boot_id; /* 0 until it is asked for */
+  _Atomic uint64_t deletions_met;
   _Atomic uint64_t lineage;
   atomic_bool is_unsettled, owes_notice, has_second_identity; /* see state_settle_format */
   _Atomic uint64_t checked_us; /* when the file was last found to be the one that was read */

@@ -130,12 +130,20 @@ StateSummary state_summary(StoreState *state) {
                           .indexed_end = checkpoint->head.resume,
                           .active_start = state->active.start,
                           .active_end = state->active.end,
+                          .active_serial = state->active.serial,
                           .active_rows = memtable_count(state->active.memtable),
+                          .frozen_rows = has_frozen ? memtable_count(state->frozen.memtable) : 0,
                           .active_memory_bytes = tail_memory_bytes(&state->active),
                           .frozen_memory_bytes = has_frozen ? tail_memory_bytes(&state->frozen) : 0,
+                          .recoveries = state->recoveries,
+                          .deletions_met = state->deletions_met,
                           .has_frozen = has_frozen,
                           .has_lease = state->has_lease,
                           .has_host = state->has_host};
   state_unlock(state);
   return summary;
+}
+
+void state_note_deletions_met(StoreState *state, uint64_t count) {
+  atomic_fetch_add_explicit(&state->deletions_met, count, memory_order_relaxed);
 }

@@ -68,14 +68,19 @@ typedef struct StateSummary {
   uint64_t live_bytes;               /* that the checkpoint reaches */
   uint64_t indexed_end;              /* where the checkpoint's part of the commit stream ends */
   uint64_t active_start, active_end; /* in the commit stream */
-  size_t active_rows;
+  uint64_t active_serial;
+  size_t active_rows, frozen_rows;
   size_t active_memory_bytes, frozen_memory_bytes;
+  uint64_t recoveries;    /* how often the file has been read afresh */
+  uint64_t deletions_met; /* by scans, since a tail was last frozen */
   bool has_frozen;
   bool has_lease;
   bool has_host; /* a host has decided a commit, or begun a writer */
 } StateSummary;
 
 StateSummary state_summary(StoreState *state);
+/* A scan has passed over that many deletions in the memtables. */
+void state_note_deletions_met(StoreState *state, uint64_t count);
 
 /* Rises when what has been read may be of another copy of the store, with the same addresses. */
 uint64_t state_lineage(const StoreState *state);

@@ -87,6 +87,27 @@ static void note_prepared(Writer *writer, const CommitRecord *record, bool is_fl
   if (record->hosted) token_set_boot(writer->state, &writer->token);
 }
 
+/* A transaction that has spilled, or has to, indexes the last of its rows. */
+static int make_room_for_commit(Txn *txn) {
+  Writer *writer = txn->writer;
+  bool may_be_remedy = writer->frees_space || writer->changes_settings;
+  CommitFacts facts = {
+      .view = txn->view,
+      .first_row = writer->start.rows,
+      .start = writer->start.position,
+      .end = writer->now.position,
+      .has_spilled = writer->builder != NULL,
+      .sets_rows = writer->sets_rows || (writer->changes_catalog && !may_be_remedy),
+      .may_be_remedy = may_be_remedy,
+      .is_held_up = writer->is_held_up};
+  CommitTerms terms;
+  TRY(upkeep_before_commit(writer->upkeep, &facts, &terms));
+  if (!writer->builder && !terms.must_index) return COPPICE_OK;
+  TRY(txn_spill(txn));
+  TRY(pad_to_fit_commit(writer));
+  return upkeep_require_room(writer->upkeep, terms.least_room_bytes);
+}
+
 /* Leads from WRITING to PREPARED. */
 static int write_commit(Txn *txn, coppice_durability durability, bool hosted) {
   Writer *writer = txn->writer;
@@ -94,11 +115,8 @@ static int write_commit(Txn *txn, coppice_durability durability, bool hosted) {
   StreamEnd end;
   TRY(guard_check(&writer->log->guard, true));
   TRY(txn_log_backlog(txn));
+  TRY(make_room_for_commit(txn));
   TRY(state_reserve_commit(writer->state, &end));
-  if (writer->builder) {
-    TRY(txn_spill(txn));
-    TRY(pad_to_fit_commit(writer));
-  }
   CommitRecord record = describe_commit(txn, end.durable, hosted);
   if (writer->builder) TRY(builder_write(writer->builder, &record, writer->now.chain));
   /* A host must not outlive the tables that it names, nor see a commit that it turned down. */

@@ -14,7 +14,7 @@ int host_flush(const Host *host, const StoreState *state) {
 int writer_freeze(Writer *writer, const Host *host) {
   TRY(host_flush(host, writer->state));
   TRY(state_freeze(writer->state));
-  upkeep_request(writer->upkeep);
+  upkeep_note_frozen(writer->upkeep);
   return COPPICE_OK;
 }
 

@@ -68,6 +68,7 @@ struct Writer {
   size_t start_memory_bytes;
   uint64_t cancel_from; /* see CommitRecord */
   bool changes_catalog, changes_settings, frees_space;
+  bool sets_rows, is_held_up; /* see CommitFacts */
   CommitRecord record;        /* the last that it prepared; its address is 0 if there is none */
   Token token;                /* of that record */
   CheckpointBuilder *builder; /* once it has spilled */

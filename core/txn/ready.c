@@ -2,6 +2,7 @@
  * room in the buffer. */
 #include "txn/private.h"
 #include "upkeep/pieces.h"
+#include "upkeep/shrink.h"
 
 static int resolve_doubt(Txn *txn) {
   if (!state_is_in_doubt(txn->state)) return COPPICE_OK;
@@ -23,12 +24,11 @@ static int flush_recovered_host(Txn *txn) {
   return COPPICE_OK;
 }
 
-static int repeat_upkeep(Upkeep *upkeep) {
+static int repeat_upkeep(Txn *txn) {
   bool did_work = false;
-  upkeep_claim(upkeep);
-  int status = upkeep_do_piece(upkeep, false, &did_work);
-  upkeep_unclaim(upkeep);
-  return status;
+  TRY(txn_rebase(txn));
+  TRY(upkeep_do_piece(txn->writer->upkeep, false, &did_work));
+  return txn_rebase(txn);
 }
 
 /* The writer's pin moves along, or it would keep the inputs of every merge that it waits for. */
@@ -41,16 +41,64 @@ static int help_to_index(Txn *txn) {
   }
 }
 
-static int make_room(Txn *txn) {
-  Writer *writer = txn->writer;
-  Room room = upkeep_before_writing(writer->upkeep, writer->last_bytes);
-  if (room == ROOM_AFTER_INDEXING) {
-    upkeep_claim(writer->upkeep);
-    int status = help_to_index(txn);
-    upkeep_unclaim(writer->upkeep);
-    TRY(status);
+static int reclaim(Txn *txn) {
+  TRY(txn_rebase(txn));
+  return upkeep_reclaim(txn->writer->upkeep, NULL);
+}
+
+static int move_stream(Txn *txn) {
+  Upkeep *upkeep = txn->writer->upkeep;
+  TRY(txn_rebase(txn));
+  bool moved = false;
+  TRY(shrink_piece(upkeep, true, &moved));
+  upkeep_request(upkeep);
+  return reclaim(txn);
+}
+
+static int free_what_fits(Txn *txn) {
+  for (bool did_work = true; did_work;) {
+    TRY(txn_rebase(txn));
+    TRY(upkeep_free_room(txn->writer->upkeep, false, &did_work));
   }
-  return room == ROOM_ENOUGH ? COPPICE_OK : writer_freeze(writer, &txn->context->host);
+  return COPPICE_OK;
+}
+
+static int free_room(Txn *txn) {
+  Writer *writer = txn->writer;
+  TRY(free_what_fits(txn));
+  if (upkeep_should_index_for_room(writer->upkeep)) {
+    TRY(writer_freeze(writer, &txn->context->host));
+    TRY(help_to_index(txn));
+    TRY(free_what_fits(txn));
+  }
+  upkeep_note_room_freed(writer->upkeep);
+  return COPPICE_OK;
+}
+
+/* The transaction moves to whichever checkpoint the work ends in. A full disk does not stop it yet,
+ * since it may be the one that frees room: its commit is judged by what it holds. */
+static int do_with_claim(Txn *txn, int (*work)(Txn *txn)) {
+  Writer *writer = txn->writer;
+  upkeep_claim(writer->upkeep);
+  int status = work(txn);
+  if (status == COPPICE_FULL && !state_is_in_doubt(txn->state)) {
+    writer->is_held_up = true;
+    status = txn_rebase(txn);
+  }
+  upkeep_unclaim(writer->upkeep);
+  return status;
+}
+
+static int do_chore(Txn *txn) {
+  Writer *writer = txn->writer;
+  WriterChore chore = upkeep_before_writing(writer->upkeep, writer->last_bytes);
+  if (chore == WRITER_GOES_ON) return COPPICE_OK;
+  if (chore == WRITER_RECLAIMS) return do_with_claim(txn, reclaim);
+  if (chore == WRITER_MOVES_STREAM) return do_with_claim(txn, move_stream);
+  if (chore == WRITER_FREES_ROOM) return do_with_claim(txn, free_room);
+  if (chore == WRITER_INDEXES) TRY(do_with_claim(txn, help_to_index));
+  if (state_summary(txn->state).has_frozen) return COPPICE_OK;
+  return writer_freeze(writer, &txn->context->host);
 }
 
 /* First a power cut tore a transaction: its commit record reached the disk, and one of its pages
@@ -76,10 +124,10 @@ int txn_get_ready(Txn *txn) {
   TRY(flush_recovered_host(txn));
   TRY(writer_anchor_checkpoint(writer, &txn->context->host));
   /* There may be room by now. */
-  if (earlier == COPPICE_FULL) TRY(repeat_upkeep(writer->upkeep));
-  TRY(make_room(txn));
+  if (earlier == COPPICE_FULL) TRY(do_with_claim(txn, repeat_upkeep));
+  TRY(do_chore(txn));
   StreamEnd end = state_stream_end(txn->state);
-  if (txn->view->serial != end.serial || earlier != COPPICE_OK) TRY(txn_rebase(txn));
+  if (txn->view->serial != end.serial) TRY(txn_rebase(txn));
   ASSERT(writer->now.position == end.address && writer->now.writes == 0);
   TRY(appender_seek(&writer->commits, end.address));
   TRY(erase_torn_rest(writer, &end));

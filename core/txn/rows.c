@@ -135,5 +135,6 @@ int txn_write_row(Txn *txn, Document *document, Slice body) {
   document->seq = now->seq + 1;
   TRY((suits_backlog(document, body) ? put_in_backlog : txn_put)(txn, document, body));
   now->seq = document->seq;
+  txn->writer->sets_rows |= !document->deleted;
   return COPPICE_OK;
 }

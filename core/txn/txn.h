@@ -37,7 +37,8 @@ void writer_free(Writer *writer); /* accepts NULL */
 
 /* The database whose commits decide ours. */
 typedef struct Host {
-  int (*flush)(void *context); /* NULL: there is none */
+  int (*flush)(void *context);     /* NULL: there is none */
+  int (*is_locked)(void *context); /* or NULL */
   void *context;
   bool is_gone;
 } Host;

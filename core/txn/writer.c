@@ -84,6 +84,7 @@ void txn_start_writing(Txn *txn) {
   writer->phase = WRITER_BEGUN;
   writer->record.commit.address = 0;
   writer->changes_catalog = writer->changes_settings = writer->frees_space = false;
+  writer->sets_rows = writer->is_held_up = false;
   mark_start(txn);
 }
 

@@ -1,10 +1,11 @@
 /* A builder's life, and the IndexWriter through which the engines change it. */
 #include "upkeep/builder.h"
 
+#include "settings/settings.h"
 #include "upkeep/builder_private.h"
 #include "util/progress.h"
 
-enum { POLLS_PER_INTERRUPT_CHECK = 64 };
+enum { POLLS_PER_INTERRUPT_CHECK = 64, MIN_CRAMPED_BUFFER_BYTES = 256 << 10 };
 
 static CheckpointBuilder *builder_of(IndexWriter *writer) {
   return (CheckpointBuilder *)(void *)writer;
@@ -32,13 +33,12 @@ static void release_block(IndexWriter *writer, Extent block) {
 
 static int drop_row(IndexWriter *writer, uint64_t seq, Extent document) {
   CheckpointBuilder *builder = builder_of(writer);
+  if (builder->is_relinking) return COPPICE_OK;
   if (document.address) TRY(account(builder, document, -1));
-  builder->table->rows -= builder->table->rows > 0;
-  if (!table_has_feed(builder->table->table)) return COPPICE_OK;
-  TRY(array_reserve(&builder->dropped_seqs, &builder->dropped_capacity, builder->dropped_count + 1,
-                    sizeof seq));
-  builder->dropped_seqs[builder->dropped_count++] = seq;
-  return COPPICE_OK;
+  TableState *table = builder->table;
+  if (table_engine(table->table)->apply_relocating) builder->dropped_trie_bytes += document.size;
+  table->rows -= table->rows > 0;
+  return table_has_feed(table->table) ? seq_list_add(&builder->dropped_seqs, seq) : COPPICE_OK;
 }
 
 static bool must_move(IndexWriter *writer, Extent extent) {
@@ -50,19 +50,45 @@ static bool must_move(IndexWriter *writer, Extent extent) {
                               log_segment_of(log, extent.address + extent.size - 1));
 }
 
-static int move_document(IndexWriter *writer, Extent *document) {
-  CheckpointBuilder *builder = builder_of(writer);
-  Buffer *bytes = &builder->scratch.body;
+int document_copy_order(const void *left, const void *right) {
+  uint64_t a = ((const DocumentCopy *)left)->original.address;
+  uint64_t b = ((const DocumentCopy *)right)->original.address;
+  return (a > b) - (a < b);
+}
+
+int builder_copy_document(CheckpointBuilder *builder, const uint8_t *bytes, DocumentCopy *copy) {
   Record old;
   Record moved;
-  TRY(log_reader_expose(&builder->reader, *document));
-  TRY(buffer_resize(bytes, (size_t)document->size));
-  TRY(log_read(builder->log, document->address, bytes->data, bytes->size));
-  TRY(record_verify(builder->log, buffer_slice(bytes), document->address, RECORD_DOCUMENT, &old));
+  TRY(record_verify(builder->log, slice_of(bytes, (size_t)copy->original.size),
+                    copy->original.address, RECORD_DOCUMENT, &old));
   TRY(record_append(builder->side, RECORD_DOCUMENT, &old.head, 1, old.body, &builder->scratch.head,
                     &moved));
+  copy->address = moved.address;
+  return COPPICE_OK;
+}
+
+static int find_or_make_copy(CheckpointBuilder *builder, DocumentCopy *copy) {
+  const Copies *copies = &builder->copies;
+  const DocumentCopy *made =
+      copies->count ? bsearch(copy, copies->items, copies->count, sizeof *copy, document_copy_order)
+                    : NULL;
+  if (made) {
+    *copy = *made;
+    return COPPICE_OK;
+  }
+  Buffer *bytes = &builder->scratch.body;
+  TRY(log_reader_expose(&builder->reader, copy->original));
+  TRY(buffer_resize(bytes, (size_t)copy->original.size));
+  TRY(log_read(builder->log, copy->original.address, bytes->data, bytes->size));
+  return builder_copy_document(builder, bytes->data, copy);
+}
+
+static int move_document(IndexWriter *writer, Extent *document) {
+  CheckpointBuilder *builder = builder_of(writer);
+  DocumentCopy copy = {.original = *document};
+  TRY(find_or_make_copy(builder, &copy));
   TRY(account(builder, *document, -1));
-  *document = (Extent){moved.address, moved.size};
+  *document = (Extent){copy.address, copy.original.size};
   return account(builder, *document, 1);
 }
 
@@ -110,6 +136,13 @@ void builder_restore(CheckpointBuilder *builder, BuilderMark *mark) {
 
 /* ---- The builder ---- */
 
+/* An engine that merges frees rows only by rewriting a part of its index, of up to a quarter of the
+ * buffer. As the disk fills those parts get smaller, until one fits in the reserve. */
+static size_t buffer_bytes_within(const DiskRoom *room) {
+  uint64_t bytes = max_u64(room->bytes / 4, min_u64(room->reserve_bytes, 2 * room->bytes));
+  return (size_t)min_u64(settings_buffer_bytes(), max_u64(bytes, MIN_CRAMPED_BUFFER_BYTES));
+}
+
 int builder_new(Upkeep *upkeep, CheckpointBuilder **builder) {
   const Checkpoint *current = current_checkpoint(upkeep);
   TRY(appender_seek(&upkeep->side, current->side_end));
@@ -121,6 +154,10 @@ int builder_new(Upkeep *upkeep, CheckpointBuilder **builder) {
   made->log = upkeep->log;
   made->side = &upkeep->side;
   made->side_start = current->side_end;
+  made->by_key_rows = UINT64_MAX;
+  DiskRoom room = reserve_measure(made->log, state_summary(upkeep->state).active_end);
+  made->is_cramped = room.bytes < 2 * room.reserve_bytes;
+  made->buffer_bytes = buffer_bytes_within(&room);
   log_reader_init(&made->reader, made->log);
   made->reader.appenders[SIDE_STREAM] = made->side;
   int status = checkpoint_copy(current, &made->built.checkpoint);
@@ -132,12 +169,23 @@ int builder_new(Upkeep *upkeep, CheckpointBuilder **builder) {
   return COPPICE_OK;
 }
 
+int builder_new_for_piece(Upkeep *upkeep, CheckpointBuilder **builder) {
+  /* A file that was read anew may have gone back, and given the same numbers to other rows. */
+  uint64_t recoveries = state_summary(upkeep->state).recoveries;
+  if (upkeep->stale_seqs_recovery != recoveries) stale_seqs_forget(&upkeep->stale_seqs);
+  upkeep->stale_seqs_recovery = recoveries;
+  TRY(builder_new(upkeep, builder));
+  (*builder)->is_piece = true;
+  return COPPICE_OK;
+}
+
 void builder_free(CheckpointBuilder *builder) {
   ASSERT(builder->upkeep->is_claimed);
   clear_mark(&builder->built);
   log_reader_free(&builder->reader);
   scratch_free(&builder->scratch);
-  free(builder->dropped_seqs);
+  free(builder->dropped_seqs.seqs);
+  free(builder->copies.items);
   free(builder);
 }
 
@@ -162,18 +210,31 @@ int builder_copy_tables(const CheckpointBuilder *builder, Checkpoint **tables) {
 
 int builder_enter_table(CheckpointBuilder *builder, TableState *table) {
   builder->table = table;
-  builder->dropped_count = 0;
+  builder->dropped_seqs.count = builder->copies.count = 0;
   builder->reader.pass = NULL;
-  return state_index(builder->upkeep->state, table->table, table, &builder->reader,
-                     &builder->index);
+  TRY(state_index(builder->upkeep->state, table->table, table, &builder->reader, &builder->index));
+  if (table_engine(table->table)->tidy) builder->index.buffer_bytes = builder->buffer_bytes;
+  return COPPICE_OK;
+}
+
+void builder_bound_reads(CheckpointBuilder *builder) {
+  builder->pass = (Pass){0};
+  builder->reader.pass = &builder->pass;
+}
+
+static int remove_dropped_seqs(CheckpointBuilder *builder) {
+  const SeqList *dropped = &builder->dropped_seqs;
+  TableState *table = builder->table;
+  if (!builder->is_piece || builder->is_cramped) {
+    return feed_remove(&table->feed, &builder->index, &builder->writer, dropped->seqs,
+                       dropped->count);
+  }
+  return stale_seqs_remove(&builder->upkeep->stale_seqs, table, &builder->index, &builder->writer,
+                           dropped, false);
 }
 
 int builder_leave_table(CheckpointBuilder *builder) {
-  TableState *table = builder->table;
-  table->root = builder->index.root;
-  if (builder->dropped_count > 0) {
-    TRY(feed_remove(&table->feed, &builder->index, &builder->writer, builder->dropped_seqs,
-                    builder->dropped_count));
-  }
+  builder->table->root = builder->index.root;
+  if (builder->dropped_seqs.count > 0) TRY(remove_dropped_seqs(builder));
   return builder->deferred_error;
 }

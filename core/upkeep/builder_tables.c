@@ -2,13 +2,7 @@
 #include "read/catalog.h"
 #include "upkeep/builder_private.h"
 
-enum { MAX_DEBT = 100 };
-
-/* For work that goes over the table once. It holds until the next table is entered. */
-static void bound_reads(CheckpointBuilder *builder) {
-  builder->pass = (Pass){0};
-  builder->reader.pass = &builder->pass;
-}
+enum { MAX_DEBT = 100, LOST_SEQ_LOOKUPS_PER_ROW = 2 };
 
 static int account_batch(CheckpointBuilder *builder, const Batch *batch) {
   for (size_t i = 0; i < batch->count; i++) {
@@ -21,20 +15,43 @@ static int account_batch(CheckpointBuilder *builder, const Batch *batch) {
   return COPPICE_OK;
 }
 
+static int apply_to_engine(CheckpointBuilder *builder, const Batch *batch) {
+  const Engine *engine = table_engine(builder->table->table);
+  if (!builder_relocates_with_rows(builder, builder->table)) {
+    return engine->apply(&builder->index, &builder->writer, batch);
+  }
+  TRY(builder_copy_documents(builder));
+  return engine->apply_relocating(&builder->index, &builder->writer, batch);
+}
+
+/* It rises with each batch that finds it unpaid, so a stream of batches cannot starve the merges.
+ */
+static int update_debt(CheckpointBuilder *builder) {
+  TableState *table = builder->table;
+  const Engine *engine = table_engine(table->table);
+  unsigned debt = 0;
+  if (engine->debt) TRY(engine->debt(&builder->index, &debt));
+  table->debt = debt ? (unsigned)min_u64(max_u64(debt, table->debt + 1), MAX_DEBT) : 0;
+  return COPPICE_OK;
+}
+
 static int apply_batch(CheckpointBuilder *builder, coppice_table table, const MemtableBatch *batch,
                        int64_t time_ms) {
-  const Engine *engine = table_engine(table);
   TableState *state = NULL;
   TRY(checkpoint_add_table(builder->built.checkpoint, table, &state));
   TRY(builder_enter_table(builder, state));
+  if (builder->is_piece && stale_seqs_may_wait(state, &builder->index)) {
+    TRY(stale_seqs_remove_lost(
+        state, &builder->index, &builder->writer,
+        LOST_SEQ_LOOKUPS_PER_ROW * (uint64_t)memtable_batch_by_key(batch)->count));
+  }
   TRY(account_batch(builder, memtable_batch_by_seq(batch)));
-  TRY(engine->apply(&builder->index, &builder->writer, memtable_batch_by_key(batch)));
+  TRY(apply_to_engine(builder, memtable_batch_by_key(batch)));
   if (table_has_feed(table)) {
     TRY(feed_apply(&state->feed, &builder->index, &builder->writer, memtable_batch_by_key(batch),
                    memtable_batch_by_seq(batch), time_ms));
   }
-  /* A guess, until the engine is next asked. */
-  if (engine->tidy && state->debt < MAX_DEBT) state->debt++;
+  TRY(update_debt(builder));
   return builder_leave_table(builder);
 }
 
@@ -51,9 +68,10 @@ static int free_record(IndexVisitor *visitor, Extent extent) {
 static int free_table(CheckpointBuilder *builder, TableState *state) {
   Freeing freeing = {{.block = free_record, .document = free_record}, builder};
   TRY(builder_enter_table(builder, state));
-  bound_reads(builder);
+  builder_bound_reads(builder);
   TRY(table_engine(state->table)->walk(&builder->index, &freeing.visitor, false));
   TRY(feed_walk(&state->feed, &builder->index, &freeing.visitor, false));
+  if (builder->is_piece) stale_seqs_forget_table(&builder->upkeep->stale_seqs, state->table);
   checkpoint_remove_table(builder->built.checkpoint, state);
   return COPPICE_OK;
 }
@@ -92,13 +110,14 @@ int builder_tidy(CheckpointBuilder *builder, TableState *table, bool thorough) {
   table->debt = 0;
   if (!engine->tidy) return COPPICE_OK;
   TRY(builder_enter_table(builder, table));
-  bound_reads(builder);
+  builder_bound_reads(builder);
   TRY(engine->tidy(&builder->index, &builder->writer, thorough, &table->debt));
   if (table->debt > MAX_DEBT) table->debt = MAX_DEBT;
   return builder_leave_table(builder);
 }
 
 int builder_pay_urgent_debt(CheckpointBuilder *builder) {
+  if (builder->is_cramped) return COPPICE_OK;
   Checkpoint *checkpoint = builder->built.checkpoint;
   for (size_t i = 0; i < checkpoint->table_count; i++) {
     TableState *table = &checkpoint->tables[i];
@@ -114,20 +133,39 @@ int builder_set_purged_seq(CheckpointBuilder *builder, coppice_table table, uint
   return COPPICE_OK;
 }
 
-int builder_relocate(CheckpointBuilder *builder, const SegmentSet *victims, int64_t purge_time_ms) {
+static int leave_feed(CheckpointBuilder *builder, Feed before) {
+  const Feed *feed = &builder->table->feed;
+  builder->has_changed |= feed->by_seq.address != before.by_seq.address;
+  return builder_leave_table(builder);
+}
+
+int builder_purge(CheckpointBuilder *builder, int64_t time_ms) {
   Checkpoint *checkpoint = builder->built.checkpoint;
-  IndexWriter *writer = &builder->writer;
-  builder->victims = victims;
   for (size_t i = 0; i < checkpoint->table_count && !builder->paused; i++) {
     TableState *table = &checkpoint->tables[i];
+    Feed before = table->feed;
+    if (!before.tombstones.address) continue;
     TRY(builder_enter_table(builder, table));
-    bound_reads(builder);
-    if (table->feed.tombstones.address) {
-      TRY(feed_purge(&table->feed, &builder->index, writer, purge_time_ms));
-    }
-    if (!builder->paused) TRY(table_engine(table->table)->relocate(&builder->index, writer));
-    if (!builder->paused) TRY(feed_relocate(&table->feed, &builder->index, writer));
-    TRY(builder_leave_table(builder));
+    builder_bound_reads(builder);
+    TRY(feed_purge(&table->feed, &builder->index, &builder->writer, time_ms));
+    TRY(leave_feed(builder, before));
   }
+  return COPPICE_OK;
+}
+
+int builder_remove_stale_seqs(CheckpointBuilder *builder, bool lost_too) {
+  Checkpoint *checkpoint = builder->built.checkpoint;
+  StaleSeqs *stale = &builder->upkeep->stale_seqs;
+  for (size_t i = 0; i < checkpoint->table_count; i++) {
+    TableState *table = &checkpoint->tables[i];
+    Feed before = table->feed;
+    if (!before.by_seq.address || (!lost_too && !stale_seqs_has_table(stale, table->table)))
+      continue;
+    TRY(builder_enter_table(builder, table));
+    TRY(stale_seqs_remove(stale, table, &builder->index, &builder->writer, &(SeqList){0}, true));
+    if (lost_too) TRY(stale_seqs_remove_all_lost(table, &builder->index, &builder->writer));
+    TRY(leave_feed(builder, before));
+  }
+  stale_seqs_forget(stale);
   return COPPICE_OK;
 }

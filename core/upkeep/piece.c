@@ -1,124 +1,190 @@
 /* Chooses the next piece of upkeep. */
 #include "settings/settings.h"
-#include "upkeep/builder_private.h"
+#include "upkeep/private.h"
 #include "upkeep/shrink.h"
-#include "upkeep/space.h"
 
-enum { URGENT_EXTRA_PERCENT = 8, URGENT_STALE_BYTES = 4 << 20, PAUSED_MERGE_DEBT = 3 };
+enum {
+  URGENT_EXTRA_PERCENT = 8,
+  URGENT_STALE_BYTES = 4 << 20,
+  PAUSED_MERGE_DEBT = 3,
+  CRAMPED_STALE_PERCENT = 10,
+  /* What a close leaves stale, in percent of the live bytes and in segments. An engine that merges
+   * has stale versions among its live bytes too. */
+  LEFT_STALE_PERCENT = 75,
+  LEFT_STALE_PERCENT_IF_MERGING = 40,
+  LEFT_STALE_SEGMENTS = 2,
+  REVIEWS_PER_HISTORY = 64,
+  HELD_REVIEW_STEP_US = 1000,
+  MIN_REVIEW_US = 1000000
+};
 
-typedef struct Survey {
-  Policy policy;
-  Space space;
-  TableState *debtor; /* the table that is furthest behind, or NULL */
-  bool has_frozen;
-} Survey;
-
-static int measure(Upkeep *upkeep, const Policy *policy, Space *space) {
-  SegmentSet segments;
-  TRY(segments_copy(&upkeep->log->segments, &segments));
-  *space = space_measure(upkeep->log, &segments, &current_checkpoint(upkeep)->head, policy);
-  segment_set_free(&segments);
-  return COPPICE_OK;
-}
-
-static int index_frozen(Upkeep *upkeep) {
-  const Tail *frozen = state_frozen_tail(upkeep->state);
-  const TailCommit *last = tail_last(frozen);
-  Coverage coverage = {last->commit, frozen->end, frozen->chain};
-  CheckpointBuilder *builder = NULL;
-  TRY(builder_new(upkeep, &builder));
-  int64_t time_ms = tail_latest_time_ms(frozen, os_wall_time_ms());
-  int status = builder_index_rows(builder, frozen->memtable, 0, last->rows, time_ms);
-  return builder_publish(builder, status, &coverage);
-}
-
-static int tidy(Upkeep *upkeep, TableState *debtor) {
-  CheckpointBuilder *builder = NULL;
-  TRY(builder_new(upkeep, &builder));
-  TableState *table = checkpoint_find_table(builder->built.checkpoint, debtor->table);
-  int status = builder_tidy(builder, table, false);
-  if (status != COPPICE_OK || table->root.address != debtor->root.address) {
-    return builder_publish(builder, status, NULL);
+static int take_survey(Upkeep *upkeep, Survey *survey) {
+  *survey = (Survey){.has_frozen = state_frozen_tail(upkeep->state) != NULL};
+  TRY(upkeep_reclaim(upkeep, &survey->is_held));
+  const Checkpoint *checkpoint = current_checkpoint(upkeep);
+  for (size_t i = 0; i < checkpoint->table_count; i++) {
+    const TableState *table = &checkpoint->tables[i];
+    if (table->debt > survey->debt) survey->debt = table->debt;
+    survey->has_merging_engine |= table_engine(table->table)->tidy != NULL;
+    survey->has_tombstones |= table->feed.tombstones.address != 0;
   }
-  /* It had nothing to do, which is not worth a checkpoint. */
-  debtor->debt = 0;
-  builder_abandon(builder);
+  survey->room = upkeep_measure_room(upkeep);
+  TRY(policy_read(upkeep->state, &survey->policy));
+  return upkeep_measure_space(upkeep, &survey->policy, &survey->space);
+}
+
+typedef int (*Choice)(Upkeep *upkeep, const Survey *survey, bool *did_work);
+
+static int do_chosen(Upkeep *upkeep, Choice choose, bool *did_work) {
+  Survey survey;
+  *did_work = false;
+  int status = take_survey(upkeep, &survey);
+  if (status == COPPICE_OK) status = choose(upkeep, &survey, did_work);
+  policy_free(&survey.policy);
+  return status;
+}
+
+static uint64_t stale_percent_of(const Survey *survey) {
+  return (uint64_t)survey->policy.settings.stale_percent;
+}
+
+/* ---- On a disk that is nearly full ---- */
+
+static bool is_cramped(const Survey *survey) {
+  return survey->room.bytes < 2 * survey->room.reserve_bytes;
+}
+
+typedef struct Means {
+  bool writer_is_idle, may_reclaim, is_desperate;
+} Means;
+
+/* While history is kept, moving or merging rows takes room and frees none. An engine that merges
+ * frees deleted rows only when they reach its oldest data, which left alone can take long. */
+static int free_room(Upkeep *upkeep, const Survey *survey, Means means, bool *did_work) {
+  /* What a step frees comes back only with the next write, so it leaves the moving to that. */
+  bool may_move =
+      means.may_reclaim && !upkeep->is_step && survey->policy.settings.history_seconds == 0;
+  TRY(shrink_leave_cut_slot(upkeep, means.writer_is_idle, did_work));
+  if (!*did_work && means.may_reclaim && survey->space.history_bytes > 0) {
+    TRY(piece_drop_history(upkeep, &survey->policy, did_work));
+  }
+  if (!*did_work && may_move) {
+    uint64_t percent = min_u64(stale_percent_of(survey), CRAMPED_STALE_PERCENT);
+    TRY(piece_compact(upkeep, survey, percent, did_work));
+  }
+  if (!*did_work && survey->has_frozen) return piece_index(upkeep, survey, did_work);
+  if (*did_work || !may_move) return COPPICE_OK;
+  bool is_thorough = means.is_desperate && !upkeep->watch.has_merged_all;
+  TRY(piece_tidy(upkeep, is_thorough ? ANY_DEBT : 1, did_work));
+  if (is_thorough) upkeep->watch.has_merged_all = !*did_work;
   return COPPICE_OK;
 }
 
-static int compact_piece(Upkeep *upkeep, const Survey *survey, bool *gained) {
-  TRY(upkeep_compact_share(upkeep, &survey->policy, survey->space.live_bytes));
-  Space after;
-  TRY(measure(upkeep, &survey->policy, &after));
-  *gained = after.scattered_bytes < survey->space.scattered_bytes;
-  return COPPICE_OK;
+static int choose_for_writer(Upkeep *upkeep, const Survey *survey, bool *did_work) {
+  const DiskRoom *room = &survey->room;
+  bool has_refused = upkeep->watch.has_refused;
+  if (!is_cramped(survey) && !has_refused) return shrink_leave_cut_slot(upkeep, true, did_work);
+  Means means = {.writer_is_idle = true,
+                 .may_reclaim = survey->policy.settings.auto_compact,
+                 .is_desperate = has_refused || room->bytes < room->reserve_bytes / 2 * 3};
+  return free_room(upkeep, survey, means, did_work);
 }
 
-static int drop_history(Upkeep *upkeep, const Policy *policy, bool *did_work) {
-  const CheckpointHead *head = &current_checkpoint(upkeep)->head;
-  uint64_t horizon = 0;
-  TRY(space_newest_horizon(upkeep->log, head, policy, &horizon));
-  if (horizon == head->horizon) return COPPICE_OK;
-  CheckpointBuilder *builder = NULL;
-  TRY(builder_new(upkeep, &builder));
-  builder->drops_history = *did_work = true;
-  return builder_publish(builder, COPPICE_OK, NULL);
+static int choose_for_compaction(Upkeep *upkeep, const Survey *survey, bool *did_work) {
+  return free_room(upkeep, survey, (Means){true, true, true}, did_work);
 }
 
-/* ---- Choosing ---- */
+int upkeep_free_room(Upkeep *upkeep, bool is_asked_for, bool *did_work) {
+  return do_chosen(upkeep, is_asked_for ? choose_for_compaction : choose_for_writer, did_work);
+}
+
+/* ---- Otherwise ---- */
+
+static bool is_stale_beyond(const Survey *survey, uint64_t percent) {
+  const Space *space = &survey->space;
+  return space->scattered_bytes * 100 > (space->scattered_bytes + space->live_bytes) * percent;
+}
 
 /* The writer waits for the frozen tail to be indexed, so putting compaction first is what makes it
  * finish. */
 static bool space_is_urgent(const Survey *survey) {
-  const Space *space = &survey->space;
-  uint64_t percent = (uint64_t)survey->policy.settings.stale_percent + URGENT_EXTRA_PERCENT;
-  return space->scattered_bytes > min_u64(URGENT_STALE_BYTES, settings_buffer_bytes()) &&
-         space->scattered_bytes * 100 > (space->scattered_bytes + space->live_bytes) * percent;
+  return survey->space.scattered_bytes > min_u64(URGENT_STALE_BYTES, settings_buffer_bytes()) &&
+         is_stale_beyond(survey, stale_percent_of(survey) + URGENT_EXTRA_PERCENT);
 }
 
-static int choose_piece(Upkeep *upkeep, const Survey *survey, bool only_pressing, bool *did_work) {
-  const Policy *policy = &survey->policy;
+/* Until retired slots are released, each piece makes the file longer. */
+static bool awaits_release(const Upkeep *upkeep, const Survey *survey) {
+  uint64_t retired_bytes = upkeep->retired.count * upkeep->log->payload_bytes;
+  return retired_bytes > survey->space.live_bytes / 4 + settings_buffer_bytes() / 4;
+}
+
+static int rewrite_something(Upkeep *upkeep, const Survey *survey, unsigned least_debt,
+                             bool *did_work) {
   const Space *space = &survey->space;
-  Log *log = upkeep->log;
-  unsigned debt = survey->debtor ? survey->debtor->debt : 0;
-  unsigned least_debt = !policy->settings.auto_compact ? PAUSED_MERGE_DEBT
-                        : only_pressing                ? URGENT_DEBT
-                                                       : 1;
-  bool is_scattered = space_is_wasteful(log, space->scattered_bytes, space->live_bytes, policy);
-  bool has_other_work = survey->has_frozen || debt >= least_debt;
-  if (is_scattered && (!has_other_work || space_is_urgent(survey))) {
-    TRY(compact_piece(upkeep, survey, did_work));
-    if (*did_work) return COPPICE_OK;
-    /* That replaced the checkpoint which the survey points into. */
-    *did_work = survey->has_frozen;
-    return survey->has_frozen ? index_frozen(upkeep) : COPPICE_OK;
+  if (!survey->policy.settings.auto_compact) least_debt = PAUSED_MERGE_DEBT;
+  if (survey->has_frozen) least_debt = URGENT_DEBT;
+  bool has_other_work = survey->has_frozen || survey->debt >= least_debt;
+  if (space_is_wasteful(upkeep->log, space->scattered_bytes, space->live_bytes, &survey->policy) &&
+      (!has_other_work || space_is_urgent(survey))) {
+    TRY(piece_compact(upkeep, survey, stale_percent_of(survey), did_work));
   }
-  if (has_other_work) {
-    *did_work = true;
-    return survey->has_frozen && debt < URGENT_DEBT ? index_frozen(upkeep)
-                                                    : tidy(upkeep, survey->debtor);
+  if (*did_work || survey->debt < least_debt) return COPPICE_OK;
+  return piece_tidy(upkeep, survey->debt < URGENT_DEBT ? 1 : URGENT_DEBT, did_work);
+}
+
+static int choose_pressing(Upkeep *upkeep, const Survey *survey, unsigned least_debt,
+                           bool *did_work) {
+  const Policy *policy = &survey->policy;
+  if (survey->room.is_at_limit) TRY(shrink_leave_cut_slot(upkeep, false, did_work));
+  if (*did_work) return COPPICE_OK;
+  if (is_cramped(survey)) {
+    TRY(free_room(upkeep, survey, (Means){.may_reclaim = policy->settings.auto_compact}, did_work));
+  } else {
+    if (!awaits_release(upkeep, survey))
+      TRY(rewrite_something(upkeep, survey, least_debt, did_work));
+    if (!*did_work && survey->has_frozen) TRY(piece_index(upkeep, survey, did_work));
   }
-  if (space_wants_history(log, space, policy)) TRY(drop_history(upkeep, policy, did_work));
+  if (!*did_work && space_wants_history(upkeep->log, &survey->space, policy)) {
+    TRY(piece_drop_history(upkeep, policy, did_work));
+  }
   if (*did_work || !policy->settings.auto_compact) return COPPICE_OK;
-  bool is_sparse = false;
-  TRY(shrink_is_due(upkeep, &is_sparse));
-  return is_sparse ? shrink_piece(upkeep, false, did_work) : COPPICE_OK;
+  return shrink_beside_writer(upkeep, did_work);
+}
+
+static int choose_overdue(Upkeep *upkeep, const Survey *survey, bool *did_work) {
+  return choose_pressing(upkeep, survey, URGENT_DEBT, did_work);
+}
+
+/* Readers end and history ages with no commit to say so. A later commit has upkeep look again. */
+static void plan_review(Upkeep *upkeep, const Survey *survey) {
+  const FileSettings *settings = &survey->policy.settings;
+  uint64_t delay_us = UINT64_MAX;
+  if (survey->has_tombstones) delay_us = (uint64_t)purge_interval_ms(&survey->policy) * 1000;
+  if (settings->history_seconds > 0 && survey->space.history_bytes > 0) {
+    delay_us =
+        min_u64(delay_us, (uint64_t)settings->history_seconds * 1000000 / REVIEWS_PER_HISTORY);
+  }
+  delay_us = max_u64(delay_us, MIN_REVIEW_US);
+  /* Most readers are gone by the next commit, and a few stay for hours. */
+  if (survey->is_held) {
+    delay_us = upkeep->held_review_us;
+    upkeep->held_review_us = min_u64(2 * delay_us + HELD_REVIEW_STEP_US, MIN_REVIEW_US);
+  }
+  upkeep->review_at_us = delay_us == UINT64_MAX ? 0 : os_monotonic_us() + delay_us;
+}
+
+static int choose_any(Upkeep *upkeep, const Survey *survey, bool *did_work) {
+  TRY(choose_pressing(upkeep, survey, 1, did_work));
+  if (!*did_work && survey->has_tombstones && survey->policy.settings.auto_compact &&
+      survey->space.live_bytes > URGENT_STALE_BYTES) {
+    TRY(piece_purge(upkeep, &survey->policy, did_work));
+  }
+  if (!*did_work) plan_review(upkeep, survey);
+  return COPPICE_OK;
 }
 
 int upkeep_do_piece(Upkeep *upkeep, bool only_pressing, bool *did_work) {
-  *did_work = false;
-  TRY(upkeep_reclaim(upkeep, NULL));
-  Survey survey = {.has_frozen = state_frozen_tail(upkeep->state) != NULL};
-  const Checkpoint *checkpoint = current_checkpoint(upkeep);
-  for (size_t i = 0; i < checkpoint->table_count; i++) {
-    TableState *table = &checkpoint->tables[i];
-    if (table->debt > (survey.debtor ? survey.debtor->debt : 0)) survey.debtor = table;
-  }
-  TRY(policy_read(upkeep->state, &survey.policy));
-  int status = measure(upkeep, &survey.policy, &survey.space);
-  if (status == COPPICE_OK) status = choose_piece(upkeep, &survey, only_pressing, did_work);
-  policy_free(&survey.policy);
-  return status;
+  return do_chosen(upkeep, only_pressing ? choose_overdue : choose_any, did_work);
 }
 
 int upkeep_index_frozen(Upkeep *upkeep) {
@@ -129,4 +195,44 @@ int upkeep_index_frozen(Upkeep *upkeep) {
 
 const Checkpoint *upkeep_checkpoint(const Upkeep *upkeep) {
   return current_checkpoint(upkeep);
+}
+
+/* ---- At a close, when no commit is coming to fill the free slots ---- */
+
+static bool may_compact_at_close(const Survey *survey) {
+  return survey->policy.settings.history_seconds == 0 &&
+         is_stale_beyond(survey, stale_percent_of(survey));
+}
+
+static int judge_size(Upkeep *upkeep, const Survey *survey, bool *is_oversized) {
+  const Space *space = &survey->space;
+  if (!survey->policy.settings.auto_compact || upkeep->retired.count > 0) return COPPICE_OK;
+  uint64_t stale = shrink_free_bytes(upkeep);
+  if (survey->policy.settings.history_seconds == 0) {
+    stale += space->history_bytes + state_summary(upkeep->state).active_end -
+             current_checkpoint(upkeep)->head.resume;
+  }
+  if (may_compact_at_close(survey)) stale += space->scattered_bytes;
+  uint64_t percent =
+      survey->has_merging_engine ? LEFT_STALE_PERCENT_IF_MERGING : LEFT_STALE_PERCENT;
+  *is_oversized =
+      stale > space->live_bytes * percent / 100 + LEFT_STALE_SEGMENTS * upkeep->log->payload_bytes;
+  return COPPICE_OK;
+}
+
+int upkeep_is_oversized(Upkeep *upkeep, bool *is_oversized) {
+  return do_chosen(upkeep, judge_size, is_oversized);
+}
+
+static int choose_tightening(Upkeep *upkeep, const Survey *survey, bool *did_work) {
+  if (upkeep->retired.count > 0) return COPPICE_OK;
+  if (survey->space.history_bytes > 0) TRY(piece_drop_history(upkeep, &survey->policy, did_work));
+  if (!*did_work && may_compact_at_close(survey)) {
+    TRY(piece_compact(upkeep, survey, stale_percent_of(survey), did_work));
+  }
+  return *did_work ? COPPICE_OK : shrink_piece(upkeep, true, did_work);
+}
+
+int upkeep_tighten(Upkeep *upkeep, bool *did_work) {
+  return do_chosen(upkeep, choose_tightening, did_work);
 }

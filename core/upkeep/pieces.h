@@ -15,6 +15,31 @@ int upkeep_index_frozen(Upkeep *upkeep);
 /* The checkpoint that the next piece builds on. It lasts until that piece ends. */
 const Checkpoint *upkeep_checkpoint(const Upkeep *upkeep);
 
+/* ---- On a disk that is nearly full ---- */
+
+/* One piece of whatever frees room and fits. Unless `is_asked_for`, it heeds auto_compact, and does
+ * nothing once there is enough. */
+int upkeep_free_room(Upkeep *upkeep, bool is_asked_for, bool *did_work);
+/* These two are for the writer. The second ends WRITER_FREES_ROOM. */
+bool upkeep_should_index_for_room(Upkeep *upkeep);
+void upkeep_note_room_freed(Upkeep *upkeep);
+/* Whether a second copy of that much would fit, beside the reserve. */
+bool upkeep_has_room_for(Upkeep *upkeep, uint64_t bytes);
+
+/* ---- For the last handle, which has no transaction to vouch that no one copies the file ---- */
+
+/* Says how to find out. With NULL, no one does. */
+void upkeep_start_closing(Upkeep *upkeep, int (*host_is_locked)(void *context), void *context);
+/* Whether the active tail is too long to leave to the next open, or hides too much. */
+int upkeep_before_closing(Upkeep *upkeep, bool *should_freeze);
+/* Whether much of the file could be given back; and one piece of doing that. */
+int upkeep_is_oversized(Upkeep *upkeep, bool *is_oversized);
+int upkeep_tighten(Upkeep *upkeep, bool *did_work);
+
+/* Takes the entries of dropped versions out of the sequence indexes: those that this process knows
+ * of or, with `lost_too`, all. */
+int upkeep_remove_stale_seqs(Upkeep *upkeep, bool lost_too);
+
 /* ---- Compacting thoroughly. These give up all the history that may go. ---- */
 
 /* How far the merging of all tables has got. Zeroed at first. */
@@ -45,8 +70,8 @@ int upkeep_empty_victims(Upkeep *upkeep, const Policy *policy, const SegmentSet 
 /* Frees the dead segments that no one needs. `*held`, unless NULL: a reader keeps some. */
 int upkeep_reclaim(Upkeep *upkeep, bool *held);
 
-/* Cuts free slots off the end of the file. With `exactly`, for an idle writer, it cuts right behind
- * the last byte in use; else only if a large part is free. */
+/* Cuts free slots off the end of the file. With `exactly`, for an idle writer, it leaves only the
+ * spare bytes behind those in use; else only if a large part is free. */
 int upkeep_truncate(Upkeep *upkeep, bool exactly);
 
 #endif

@@ -1,6 +1,5 @@
 /* Writes a builder's checkpoint, with the segments and the history that it keeps. */
 #include "upkeep/builder_private.h"
-#include "upkeep/space.h"
 
 /* A segment dies once it is sealed and holds nothing live. */
 static int settle_segments(CheckpointBuilder *builder, Checkpoint *checkpoint,
@@ -30,15 +29,36 @@ static int settle_segments(CheckpointBuilder *builder, Checkpoint *checkpoint,
   return COPPICE_OK;
 }
 
+/* Optional work may borrow most of the reserve, if what it leaves stale can be freed. Beyond that,
+ * it must pay for itself at once. */
+static int check_room(CheckpointBuilder *builder, const CheckpointHead *head,
+                      const SegmentSet *segments, const Policy *policy) {
+  DiskRoom room = reserve_measure(builder->log, builder->side->position);
+  if (room.bytes >= (policy_keeps_past(policy) ? room.reserve_bytes : 2 * room.last_bytes))
+    return COPPICE_OK;
+  uint64_t freed = 0;
+  for (int kind = 0; kind < GHOSTS && policy->settings.history_seconds == 0; kind++) {
+    for (size_t i = 0; i < segments->lists[kind].count; i++) {
+      const Segment *segment = &segments->lists[kind].items[i];
+      if (segment->died == head->number && !segment_is_needed_by(&policy->snapshots, segment)) {
+        freed += builder->log->payload_bytes;
+      }
+    }
+  }
+  return freed > builder_bytes_written(builder) ? COPPICE_OK : reserve_refuse(builder->log);
+}
+
 /* History stays until its space is wanted. */
-static int choose_horizon(CheckpointBuilder *builder, CheckpointHead *head,
-                          const SegmentSet *segments) {
+static int apply_policy(CheckpointBuilder *builder, CheckpointHead *head,
+                        const SegmentSet *segments) {
   Log *log = builder->log;
   Policy policy;
   TRY(policy_read(builder->upkeep->state, &policy));
   Space space = space_measure(log, segments, head, &policy);
-  int status = COPPICE_OK;
-  if (builder->drops_history || space_wants_history(log, &space, &policy)) {
+  int status = builder->is_optional ? check_room(builder, head, segments, &policy) : COPPICE_OK;
+  if (status == COPPICE_OK &&
+      (builder->drops_history || (builder->is_cramped && policy.settings.auto_compact) ||
+       space_wants_history(log, &space, &policy))) {
     status = space_newest_horizon(log, head, &policy, &head->horizon);
   }
   policy_free(&policy);
@@ -61,7 +81,7 @@ static int make_body(CheckpointBuilder *builder, const Coverage *coverage, Segme
     head->chain = coverage->chain;
   }
   TRY(settle_segments(builder, checkpoint, segments));
-  TRY(choose_horizon(builder, head, segments));
+  TRY(apply_policy(builder, head, segments));
   return checkpoint_make_body(checkpoint, current_checkpoint(upkeep), segments, &upkeep->side,
                               body);
 }
@@ -109,9 +129,25 @@ int builder_publish(CheckpointBuilder *builder, int status, const Coverage *cove
   }
   segment_set_free(&segments);
   if (status != COPPICE_OK) {
+    /* Among them may be numbers of versions that have not been dropped after all. */
+    stale_seqs_forget(&upkeep->stale_seqs);
     builder_abandon(builder);
     return status;
   }
+  upkeep->held_review_us = 0;
+  upkeep->known_checkpoint = builder->built.checkpoint->head.number;
   builder_free(builder);
   return upkeep_reclaim(upkeep, NULL);
+}
+
+int builder_publish_if_it_fits(CheckpointBuilder *builder, int status, bool *is_published) {
+  Upkeep *upkeep = builder->upkeep;
+  if (status == COPPICE_OK && !builder->has_changed) {
+    builder_abandon(builder);
+    return COPPICE_OK;
+  }
+  builder->is_optional = true;
+  status = builder_publish(builder, status, NULL);
+  *is_published = status == COPPICE_OK;
+  return status == COPPICE_FULL && !state_is_in_doubt(upkeep->state) ? COPPICE_OK : status;
 }

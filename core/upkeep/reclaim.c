@@ -1,8 +1,25 @@
 /* Gives back the slots of dead segments that no one needs, and cuts free ones off the file. */
+#include "settings/settings.h"
 #include "upkeep/private.h"
-#include "upkeep/space.h"
 
-enum { KEPT_FREE_BYTES = 16 << 20 };
+enum { KEPT_FREE_BYTES = 8 << 20 };
+
+int upkeep_measure_space(Upkeep *upkeep, const Policy *policy, Space *space) {
+  SegmentSet segments;
+  TRY(segments_copy(&upkeep->log->segments, &segments));
+  *space = space_measure(upkeep->log, &segments, &current_checkpoint(upkeep)->head, policy);
+  segment_set_free(&segments);
+  return COPPICE_OK;
+}
+
+DiskRoom upkeep_measure_room(Upkeep *upkeep) {
+  return reserve_measure(upkeep->log, state_summary(upkeep->state).active_end);
+}
+
+bool upkeep_has_room_for(Upkeep *upkeep, uint64_t bytes) {
+  DiskRoom room = upkeep_measure_room(upkeep);
+  return room.bytes >= bytes + room.reserve_bytes;
+}
 
 /* ---- Reclaiming ---- */
 
@@ -31,6 +48,31 @@ static bool is_needed(void *context, SegmentKind kind, const Segment *segment) {
   return is_read;
 }
 
+void upkeep_start_closing(Upkeep *upkeep, int (*host_is_locked)(void *context), void *context) {
+  ASSERT(upkeep->is_claimed);
+  upkeep->is_closing = true;
+  upkeep->host_is_locked = host_is_locked;
+  upkeep->host_context = context;
+}
+
+/* A transaction that has claimed upkeep, or waits for it, is writing, so it has the write lock and
+ * is not copying. Without a host that lock is our own, and a writer of another process would first
+ * need our lease.
+ */
+static bool may_be_copied(Upkeep *upkeep) {
+  if (upkeep->log->is_anonymous) return false;
+  if (upkeep->is_closing) {
+    return upkeep->host_is_locked && upkeep->host_is_locked(upkeep->host_context);
+  }
+  if (!upkeep->is_step || upkeep->writer_is_waiting) return false;
+  if (state_summary(upkeep->state).has_host) return true;
+  return upkeep->is_own_thread && locks_writer_is_here(state_locks(upkeep->state));
+}
+
+bool upkeep_release_retired(Upkeep *upkeep, uint64_t checkpoint) {
+  return retired_release(&upkeep->retired, &upkeep->log->segments, checkpoint);
+}
+
 int upkeep_reclaim(Upkeep *upkeep, bool *held) {
   Needs needs = {.locks = state_locks(upkeep->state), .head = &current_checkpoint(upkeep)->head};
   /* Until then, a power cut could bring back the checkpoint before. */
@@ -41,7 +83,11 @@ int upkeep_reclaim(Upkeep *upkeep, bool *held) {
   if (status == COPPICE_OK) {
     needs.has_foreign_pins =
         needs.head->number > 0 && locks_pinned_elsewhere(needs.locks, 0, needs.head->number);
-    segments_reclaim(&upkeep->log->segments, is_needed, &needs);
+    status = retired_gather(&upkeep->retired, &upkeep->log->segments, needs.head->number, is_needed,
+                            &needs);
+  }
+  if (upkeep->retired.count > 0 && !may_be_copied(upkeep)) {
+    upkeep_release_retired(upkeep, needs.head->number);
   }
   if (held) *held = needs.held;
   numbers_free(&needs.pins);
@@ -50,6 +96,10 @@ int upkeep_reclaim(Upkeep *upkeep, bool *held) {
 }
 
 /* ---- Truncating ---- */
+
+uint64_t upkeep_kept_free_bytes(void) {
+  return min_u64(KEPT_FREE_BYTES, 2 * settings_buffer_bytes());
+}
 
 typedef struct Cut {
   Log *log;
@@ -71,8 +121,8 @@ static int cut_behind(void *context, const Segment *last) {
   uint64_t file_bytes = 0;
   TRY(os_size(log->file, &file_bytes));
   /* A busy store soon fills a little free space again, and flushes it faster than new space. */
-  uint64_t tolerated = cut->exactly ? 0 : end / 4 + KEPT_FREE_BYTES;
-  return file_bytes > end + tolerated ? guard_truncate(&log->guard, end) : COPPICE_OK;
+  bool is_due = cut->exactly || file_bytes > end + end / 4 + upkeep_kept_free_bytes();
+  return is_due ? reserve_end_file(log, end) : COPPICE_OK;
 }
 
 int upkeep_truncate(Upkeep *upkeep, bool exactly) {

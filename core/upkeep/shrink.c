@@ -1,9 +1,8 @@
 #include "upkeep/shrink.h"
 
-#include "settings/settings.h"
 #include "upkeep/builder_private.h"
 
-enum { PIECE_SEGMENTS = 256, TOLERATED_FREE_BYTES = 16 << 20, MIN_GAIN_IN_CHECKPOINTS = 4 };
+enum { PIECE_SEGMENTS = 256, MIN_GAIN_IN_CHECKPOINTS = 4 };
 
 static int by_slot_falling(const void *left, const void *right) {
   uint32_t a = ((const Segment *)left)->slot;
@@ -32,7 +31,8 @@ static int list_movable(Upkeep *upkeep, bool writer_is_idle, SegmentList *movabl
     for (size_t i = 0; i < all.lists[kind].count && status == COPPICE_OK; i++) {
       const Segment *segment = &all.lists[kind].items[i];
       if (kind == COMMIT_STREAM && segment->number >= open + moves_open) break;
-      status = segment_list_add(movable, *segment);
+      if (!retired_has(&upkeep->retired, segment->slot))
+        status = segment_list_add(movable, *segment);
     }
   }
   segment_set_free(&all);
@@ -125,7 +125,7 @@ static int publish_moves(CheckpointBuilder *builder, int status, bool moved, Seg
 int shrink_piece(Upkeep *upkeep, bool writer_is_idle, bool *moved) {
   *moved = false;
   CheckpointBuilder *builder = NULL;
-  TRY(builder_new(upkeep, &builder));
+  TRY(builder_new_for_piece(upkeep, &builder));
   SegmentList movable = {0};
   int status = list_movable(upkeep, writer_is_idle, &movable);
   if (status == COPPICE_OK && is_worth_a_checkpoint(upkeep, &movable)) {
@@ -141,7 +141,7 @@ int shrink_piece(Upkeep *upkeep, bool writer_is_idle, bool *moved) {
 
 int shrink_move_segment(Upkeep *upkeep, uint64_t number, bool may_rise) {
   CheckpointBuilder *builder = NULL;
-  TRY(builder_new(upkeep, &builder));
+  TRY(builder_new_for_piece(upkeep, &builder));
   SegmentList listed = {0};
   bool moved = false;
   int status = move_one(upkeep, number, may_rise, &listed, &moved);
@@ -162,13 +162,61 @@ int shrink_find_segment_above(Upkeep *upkeep, uint64_t number, uint64_t *highest
   return status;
 }
 
-int shrink_is_due(Upkeep *upkeep, bool *due) {
-  Log *log = upkeep->log;
-  TRY(upkeep_truncate(upkeep, false));
-  uint64_t file_bytes = 0;
-  TRY(os_size(log->file, &file_bytes));
-  uint64_t used_bytes = log_slot_offset(log, segments_count(&log->segments));
-  uint64_t tolerated = used_bytes / 2 + min_u64(TOLERATED_FREE_BYTES, 8 * settings_buffer_bytes());
-  *due = file_bytes > used_bytes + tolerated;
+static uint64_t used_bytes_of(Log *log) {
+  return log_slot_offset(log, segments_count(&log->segments));
+}
+
+static int take_last(void *copy, const Segment *last) {
+  if (last) *(Segment *)copy = *last;
   return COPPICE_OK;
+}
+
+static Segment last_in_file(Log *log) {
+  Segment last = {0};
+  (void)segments_with_last(&log->segments, 0, take_last, &last);
+  return last;
+}
+
+uint64_t shrink_free_bytes(Upkeep *upkeep) {
+  Log *log = upkeep->log;
+  return segments_count_free_below(&log->segments, last_in_file(log).slot) * log->payload_bytes;
+}
+
+static bool stream_ends_file(Upkeep *upkeep) {
+  Log *log = upkeep->log;
+  Segment last = last_in_file(log);
+  return last.died == SEGMENT_ALIVE &&
+         segments_stream_of(&log->segments, last.number) == COMMIT_STREAM &&
+         last.number >= log_segment_of(log, current_checkpoint(upkeep)->head.resume);
+}
+
+int shrink_beside_writer(Upkeep *upkeep, bool *moved) {
+  TRY(upkeep_truncate(upkeep, false));
+  if (shrink_free_bytes(upkeep) <= used_bytes_of(upkeep->log) / 2 + upkeep_kept_free_bytes()) {
+    return COPPICE_OK;
+  }
+  upkeep->stream_ends_file = stream_ends_file(upkeep);
+  return shrink_piece(upkeep, false, moved);
+}
+
+bool shrink_last_slot_is_cut(Upkeep *upkeep) {
+  Log *log = upkeep->log;
+  Segment last = last_in_file(log);
+  OsRoom disk;
+  if (last.died != SEGMENT_ALIVE || shrink_free_bytes(upkeep) == 0 ||
+      os_room(log->file, &disk) != COPPICE_OK)
+    return false;
+  uint64_t end = log_slot_offset(log, (uint64_t)last.slot + 1);
+  return end > disk.file_bytes && end - disk.file_bytes > disk.growth_bytes;
+}
+
+int shrink_leave_cut_slot(Upkeep *upkeep, bool writer_is_idle, bool *moved) {
+  if (!shrink_last_slot_is_cut(upkeep)) return COPPICE_OK;
+  Log *log = upkeep->log;
+  uint64_t open = log_segment_of(log, current_checkpoint(upkeep)->head.resume);
+  bool may_move_stream =
+      writer_is_idle && log_segment_of(log, state_summary(upkeep->state).active_end) == open;
+  if (stream_ends_file(upkeep) && !may_move_stream) return COPPICE_OK;
+  *moved = true;
+  return shrink_move_segment(upkeep, last_in_file(log).number, false);
 }

@@ -14,7 +14,16 @@ int shrink_piece(Upkeep *upkeep, bool writer_is_idle, bool *moved);
 int shrink_move_segment(Upkeep *upkeep, uint64_t number, bool may_rise);
 int shrink_find_segment_above(Upkeep *upkeep, uint64_t number, uint64_t *highest);
 
-/* Whether much of the file is free, after cutting off what is free at its end. */
-int shrink_is_due(Upkeep *upkeep, bool *due);
+/* One piece, if much of the file is free after cutting off what is free at its end. If the commit
+ * stream is in the way, it asks the next writer to move that. */
+int shrink_beside_writer(Upkeep *upkeep, bool *moved);
+
+/* For a file that cannot grow. A stream whose segment reaches past the file's end can neither fill
+ * it nor go on to a free slot, so this moves it to one. */
+bool shrink_last_slot_is_cut(Upkeep *upkeep);
+int shrink_leave_cut_slot(Upkeep *upkeep, bool writer_is_idle, bool *moved);
+
+/* In free slots before the last that is in use. */
+uint64_t shrink_free_bytes(Upkeep *upkeep);
 
 #endif

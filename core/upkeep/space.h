@@ -11,6 +11,10 @@ typedef struct Space {
   uint64_t history_bytes;   /* in dead segments that only the horizon keeps */
 } Space;
 
+static inline bool policy_keeps_past(const Policy *policy) {
+  return policy->settings.history_seconds > 0 || policy->snapshots.count > 0;
+}
+
 /* Whether any of these checkpoints needs the segment. */
 bool segment_is_needed_by(const Numbers *checkpoints, const Segment *segment);
 

@@ -10,9 +10,12 @@ void upkeep_update_lease(Upkeep *upkeep) {
 
 static void do_piece(Upkeep *upkeep) {
   upkeep->is_claimed = true;
+  upkeep->is_own_thread = upkeep->has_worker;
   mutex_unlock(&upkeep->mutex);
   bool did_work = false;
+  upkeep->is_step = true;
   int status = upkeep_do_piece(upkeep, false, &did_work);
+  upkeep->is_step = false;
   mutex_lock(&upkeep->mutex);
   upkeep->is_claimed = false;
   upkeep->is_due = status == COPPICE_OK && (upkeep->is_due || did_work);

@@ -92,7 +92,7 @@ int upkeep_merge_thoroughly(Upkeep *upkeep, const Policy *policy, MergePlace *pl
   Past past;
   CheckpointBuilder *builder = NULL;
   TRY(find_past(upkeep, policy, &past));
-  TRY(builder_new(upkeep, &builder));
+  TRY(builder_new_for_piece(upkeep, &builder));
   builder_drop_history(builder);
   place->has_merged = false;
   int status = merge_some(builder, &past, place);
@@ -109,7 +109,7 @@ int upkeep_seal_streams(Upkeep *upkeep, const Policy *policy, Appender *commits)
   Past past;
   CheckpointBuilder *builder = NULL;
   TRY(find_past(upkeep, policy, &past));
-  TRY(builder_new(upkeep, &builder));
+  TRY(builder_new_for_piece(upkeep, &builder));
   builder_drop_history(builder);
   int status = COPPICE_OK;
   if (!past_keeps(&past, upkeep->side.position)) status = appender_start_segment(&upkeep->side);

@@ -9,6 +9,7 @@ int upkeep_new(StoreState *state, Upkeep **upkeep) {
   made->state = state;
   made->log = state_log(state);
   made->side = (Appender){.log = made->log, .stream = SIDE_STREAM};
+  retired_init(&made->retired);
   mutex_init(&made->mutex);
   os_condition_init(&made->unclaimed);
   worker_init(made);
@@ -20,6 +21,8 @@ void upkeep_free(Upkeep *upkeep) {
   if (!upkeep) return;
   ASSERT(!upkeep->is_claimed);
   appender_free(&upkeep->side);
+  retired_destroy(&upkeep->retired);
+  stale_seqs_forget(&upkeep->stale_seqs);
   pthread_cond_destroy(&upkeep->unclaimed);
   mutex_destroy(&upkeep->mutex);
   free(upkeep);

@@ -11,6 +11,7 @@
  * 4. A thread that waits for the claim gets it before the worker's next step.
  * 5. A slot is freed only after a checkpoint that does not need it is durably anchored, and only if
  *    no pin, named snapshot or history_seconds needs it.
+ *    Beside a host, it also waits until no one can be copying the file: see retired.h.
  * 6. Upkeep never calls a transaction. What the catalog asks of it arrives as a Policy. */
 #ifndef COPPICE_UPKEEP_UPKEEP_H
 #define COPPICE_UPKEEP_UPKEEP_H
@@ -51,17 +52,42 @@ int upkeep_take_error(Upkeep *upkeep);
 /* Lets readers' pins linger, and has the worker sweep them. Without a worker it does nothing. */
 void upkeep_start_sweeping(Upkeep *upkeep);
 
-/* ---- Pacing the writer ---- */
+/* ---- For the writer ---- */
 
-typedef enum Room {
-  ROOM_ENOUGH,
-  ROOM_AFTER_FREEZING, /* the active tail is full */
-  ROOM_AFTER_INDEXING  /* and the frozen one must be indexed before that can take its place */
-} Room;
+typedef enum WriterChore {
+  WRITER_GOES_ON,
+  WRITER_FREEZES,      /* the active tail */
+  WRITER_INDEXES,      /* the frozen tail, so that the active one can take its place */
+  WRITER_RECLAIMS,     /* the slots that another process's checkpoint lists as dead */
+  WRITER_MOVES_STREAM, /* whose end keeps the file from shrinking */
+  WRITER_FREES_ROOM    /* on a disk that is nearly full */
+} WriterChore;
 
 /* Before a transaction's first write: what the writer must do first. It may pause. `last_bytes` is
  * the size of the last transaction. */
-Room upkeep_before_writing(Upkeep *upkeep, uint64_t last_bytes);
+WriterChore upkeep_before_writing(Upkeep *upkeep, uint64_t last_bytes);
+/* Requests a step too. */
+void upkeep_note_frozen(Upkeep *upkeep);
+
+typedef struct CommitFacts {
+  const View *view;    /* with the transaction's rows */
+  size_t first_row;    /* of those, in the view's newer memtable */
+  uint64_t start, end; /* of its records in the commit stream */
+  bool has_spilled;
+  bool sets_rows;     /* or makes a table or a snapshot; deleting does not count */
+  bool may_be_remedy; /* it changes a setting, or drops a table or a snapshot */
+  bool is_held_up;    /* upkeep has just met a full disk */
+} CommitFacts;
+
+typedef struct CommitTerms {
+  bool must_index; /* the transaction must spill */
+  uint64_t least_room_bytes;
+} CommitTerms;
+
+/* Before the commit record. FULL if the commit would eat into the disk's reserve. */
+int upkeep_before_commit(Upkeep *upkeep, const CommitFacts *commit, CommitTerms *terms);
+/* The same once it has spilled for the last time. */
+int upkeep_require_room(Upkeep *upkeep, uint64_t bytes);
 
 typedef struct CommitEffects {
   bool frees_space;   /* it drops a table or a snapshot */

@@ -53,6 +53,10 @@ int usage_delta_record(UsageDelta *delta, Log *log, Extent extent, int sign) {
   return COPPICE_OK;
 }
 
+int64_t usage_delta_of(const UsageDelta *delta, uint64_t segment) {
+  return delta->capacity ? place_of(delta, segment)->bytes : 0;
+}
+
 int usage_delta_copy(const UsageDelta *delta, UsageDelta *copy) {
   return rebuild(delta, delta->capacity, copy);
 }

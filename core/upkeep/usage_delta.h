@@ -16,6 +16,7 @@ typedef struct UsageDelta {
 
 /* `sign` is 1 for a record that becomes live, and -1 for one that is released. */
 int usage_delta_record(UsageDelta *delta, Log *log, Extent extent, int sign);
+int64_t usage_delta_of(const UsageDelta *delta, uint64_t segment);
 int usage_delta_copy(const UsageDelta *delta, UsageDelta *copy);
 void usage_delta_free(UsageDelta *delta);
 

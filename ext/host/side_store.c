@@ -6,6 +6,7 @@
 #include "host/checkpoint_watch.h"
 #include "host/memory_store.h"
 #include "host/names.h"
+#include "host/write_lock.h"
 #include "os/paths.h"
 
 /* The host's write lock is ours by now. Whoever holds the store's is in xCommit, which runs after
@@ -91,6 +92,11 @@ static int flush_host(void *context) {
   return code == SQLITE_OK ? COPPICE_OK : COPPICE_IO;
 }
 
+static int host_is_locked(void *context) {
+  const SideStore *side = context;
+  return side->path && host_is_write_locked(side->beside);
+}
+
 static int open_store(SideStore *side, uint32_t flags) {
   if (side->handle) return COPPICE_OK;
   const Schema *schema = side->schema;
@@ -99,7 +105,8 @@ static int open_store(SideStore *side, uint32_t flags) {
   coppice_open_options options = {.flags = flags | COPPICE_OPEN_NO_LINK | COPPICE_OPEN_NAMED_FEEDS,
                                   .permissions_from = side->path ? schema->path : NULL,
                                   .flush_host = flush_host,
-                                  .host_context = side};
+                                  .host_context = side,
+                                  .host_is_locked = host_is_locked};
   side->may_be_marked = true;
   side->generation++;
   return side->path ? coppice_open(side->path, &options, &side->handle)

@@ -45,7 +45,9 @@ static bool file_is_locked(sqlite3_vfs *vfs, const char *path, sqlite3_file *fil
   return is_locked;
 }
 
-bool host_is_write_locked(sqlite3_vfs *vfs, const char *path) {
+bool host_is_write_locked(Beside beside) {
+  sqlite3_vfs *vfs = beside.vfs;
+  const char *path = beside.host_path;
   sqlite3_filename name = sqlite3_create_filename(path, "", "", 0, NULL);
   sqlite3_file *file = calloc(1, (size_t)vfs->szOsFile);
   int flags = SQLITE_OPEN_MAIN_DB | SQLITE_OPEN_READWRITE;

@@ -2,12 +2,10 @@
 #ifndef COPPICE_EXT_HOST_WRITE_LOCK_H
 #define COPPICE_EXT_HOST_WRITE_LOCK_H
 
-#include <stdbool.h>
-
-#include "host/status.h"
+#include "host/beside.h"
 
 /* Of any connection, in this process or another. True also when it cannot be told. It never waits,
  * and changes no file of the database. */
-bool host_is_write_locked(sqlite3_vfs *vfs, const char *path);
+bool host_is_write_locked(Beside beside);
 
 #endif
