@@ -103,8 +103,8 @@ static int pass_deletion(Cursor *cursor, Slice key) {
   return seek_sources(cursor, &landing);
 }
 
-/* Upkeep indexes a tail early if scans keep meeting its deletions. Threads share that count, so it is
- * added to in batches. */
+/* Upkeep indexes a tail early if scans keep meeting its deletions. Threads share that count, so it
+ * is added to in batches. */
 static void count_deletion(Cursor *cursor) {
   enum { BATCH = 64 };
   ViewReader *reader = cursor->reader;

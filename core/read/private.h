@@ -13,8 +13,8 @@ struct ViewReader {
   View view;
   uint64_t generation; /* 0 until it has a view */
   LogReader log;
-  bool hides_layers; /* for a moment, so that the view shows the checkpoint alone */
-  Buffer table_info; /* the text of the last coppice_table_info */
+  bool hides_layers;      /* for a moment, so that the view shows the checkpoint alone */
+  Buffer table_info;      /* the text of the last coppice_table_info */
   unsigned deletions_met; /* by its scans, in the memtables */
 };
 

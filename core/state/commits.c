@@ -108,8 +108,16 @@ int state_reserve_commit(StoreState *state, StreamEnd *end) {
   return status;
 }
 
-uint64_t state_add_commit(StoreState *state, const CommitRecord *record, bool is_flushed) {
+/* A flush in the background may fail while a buffered commit is being written. The commits that the
+ * state has by then are written again, and all else is dropped from the kernel's cache. One that is
+ * added later could be acknowledged with its bytes already gone. */
+int state_add_commit(StoreState *state, const CommitRecord *record, bool is_flushed,
+                     uint64_t *durable) {
   lock_as_writer(state);
+  if (!is_flushed && state_is_in_doubt(state)) {
+    state_unlock(state);
+    return FAIL(COPPICE_IO, "an earlier flush of %s failed", state_path(state));
+  }
   ASSERT(record->commit.address >= state->active.end);
   ASSERT(is_flushed || !record->checkpoint);
   ASSERT(state->anchored == state->checkpoint->head.number);
@@ -117,9 +125,9 @@ uint64_t state_add_commit(StoreState *state, const CommitRecord *record, bool is
   if (is_flushed) state->durable = state->active.end;
   state->has_written = true;
   state->has_host |= record->hosted;
-  uint64_t durable = state->durable;
+  *durable = state->durable;
   state_unlock(state);
-  return durable;
+  return COPPICE_OK;
 }
 
 void state_withdraw_commit(StoreState *state, uint64_t address) {

@@ -43,10 +43,12 @@ StreamEnd state_stream_end(StoreState *state);
 
 /* ---- Committing ---- */
 
-/* Makes room, so that state_add_commit cannot fail. */
+/* Makes room, so that state_add_commit needs no memory. */
 int state_reserve_commit(StoreState *state, StreamEnd *end);
-/* Adds a commit that is in the file. Returns how far the stream is flushed. */
-uint64_t state_add_commit(StoreState *state, const CommitRecord *record, bool is_flushed);
+/* Adds a commit that is in the file. `*durable`: how far the stream is flushed. It fails only
+ * for a commit that is not flushed, in a state that is in doubt. */
+int state_add_commit(StoreState *state, const CommitRecord *record, bool is_flushed,
+                     uint64_t *durable);
 /* Takes back that commit, if it is the last. Its record and its rows stay. */
 void state_withdraw_commit(StoreState *state, uint64_t address);
 /* Records that the last commit counts. If it brings a checkpoint, that becomes the current one. */

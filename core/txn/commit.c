@@ -72,19 +72,21 @@ static int erase_commit(Writer *writer, uint64_t address, int status) {
   return error_restore(&saved);
 }
 
-static void note_prepared(Writer *writer, const CommitRecord *record, bool is_flushed,
-                          bool host_flushes) {
+static int note_prepared(Writer *writer, const CommitRecord *record, bool is_flushed,
+                         bool host_flushes) {
+  uint64_t durable = 0;
+  TRY(state_add_commit(writer->state, record, is_flushed, &durable));
   writer->phase = WRITER_PREPARED;
   writer->record = *record;
   writer->cancel_from = 0;
   writer->now.position = writer->commits.position;
   writer->now.chain = record->commit.tag;
-  uint64_t durable = state_add_commit(writer->state, record, is_flushed);
   writer->token = (Token){.address = record->commit.address,
                           .tag = record->commit.tag,
                           .durable = durable,
                           .host_flushed = host_flushes};
   if (record->hosted) token_set_boot(writer->state, &writer->token);
+  return COPPICE_OK;
 }
 
 /* A transaction that has spilled, or has to, indexes the last of its rows. */
@@ -124,9 +126,9 @@ static int write_commit(Txn *txn, coppice_durability durability, bool hosted) {
   bool flush = durability != COPPICE_BUFFERED || writer->builder ||
                (hosted && (passes_over || writer->changes_catalog));
   int status = append_and_flush(writer, &record, flush);
-  if (status != COPPICE_OK) return erase_commit(writer, record.commit.address, status);
-  note_prepared(writer, &record, flush, durability != COPPICE_BUFFERED);
-  return COPPICE_OK;
+  if (status == COPPICE_OK)
+    status = note_prepared(writer, &record, flush, durability != COPPICE_BUFFERED);
+  return status == COPPICE_OK ? status : erase_commit(writer, record.commit.address, status);
 }
 
 int txn_prepare(Txn *txn, coppice_durability durability, coppice_token *token) {
