@@ -7,7 +7,7 @@
 #ifndef COPPICE_OS_DESCRIPTORS_H
 #define COPPICE_OS_DESCRIPTORS_H
 
-#include "os/file.h"
+#include "os/private.h"
 
 /* Sets `file->descriptor` to what `open` returns, with no fork in between. If that is negative,
  * errno is that of `open`. Unless `path` is NULL, a descriptor that is parked for it may serve. */

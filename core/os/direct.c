@@ -3,7 +3,7 @@
  * Reads are widened to whole blocks. Of a write, only the whole blocks go this way; its ragged ends
  * go through the cache. So no byte is written that was not asked for, and a power cut can do
  * nothing that it could not do otherwise. */
-#include "os/file.h"
+#include "os/private.h"
 #include "util/bytes.h"
 #include "util/error.h"
 #include "util/memory.h"

@@ -1,5 +1,5 @@
 /* The calls on an open file: retries them, and turns their failures into statuses and messages. */
-#include "os/file.h"
+#include "os/private.h"
 
 #include <string.h>
 

@@ -1,5 +1,5 @@
 /* Reads through a mapping of the file, which spares a system call for each. */
-#include "os/file.h"
+#include "os/private.h"
 #include "util/error.h"
 #include "util/memory.h"
 

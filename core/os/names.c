@@ -2,7 +2,7 @@
 #include <limits.h>
 #include <string.h>
 
-#include "os/file.h"
+#include "os/private.h"
 #include "util/error.h"
 
 int os_remove(const char *path) {

@@ -3,7 +3,7 @@
 
 #include <string.h>
 
-#include "os/file.h"
+#include "os/private.h"
 #include "util/error.h"
 
 enum { OWNER_ACCESS = S_IRUSR | S_IWUSR };

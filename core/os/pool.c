@@ -34,10 +34,16 @@ static void start_afresh(void) {
   os_condition_init(&pool.has_changed);
 }
 
+/* The conditions may count threads that the child does not have. */
+static void start_afresh_in_child(void) {
+  unlock_pool();
+  start_afresh();
+}
+
 /* Fork handlers that are registered first take their locks last. */
 __attribute__((constructor(102))) static void prepare_pool(void) {
   start_afresh();
-  (void)pthread_atfork(lock_pool, unlock_pool, start_afresh);
+  (void)pthread_atfork(lock_pool, unlock_pool, start_afresh_in_child);
 }
 
 void pool_set_size(unsigned threads) {

@@ -1,7 +1,7 @@
 /* Threads, time and randomness. */
 #include <unistd.h>
 
-#include "os/file.h"
+#include "os/private.h"
 #include "util/bytes.h"
 #include "util/error.h"
 
@@ -38,7 +38,8 @@ unsigned os_core_count(void) {
   static atomic_uint known;
   if (known) return known;
   long count = sysconf(_SC_NPROCESSORS_ONLN);
-  return known = count > 0 ? (unsigned)count : 1;
+  known = count > 0 ? (unsigned)count : 1;
+  return known;
 }
 
 int64_t os_wall_time_ms(void) {

@@ -1,6 +1,6 @@
 /* Reads a group through io_uring. A file has one ring, made at its first use, and a thread that
  * finds it taken uses the pool. */
-#include "os/file.h"
+#include "os/private.h"
 
 static atomic_bool is_allowed;
 

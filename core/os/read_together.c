@@ -1,7 +1,7 @@
 /* Several reads at once. What the page cache holds is read in turn, at no extra cost. From the
  * first miss on, reads go to the disk together: through io_uring where that is allowed, or else
  * on the pool's threads. */
-#include "os/file.h"
+#include "os/private.h"
 #include "util/bytes.h"
 #include "util/error.h"
 

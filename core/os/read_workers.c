@@ -1,7 +1,7 @@
 /* Reads a group on the pool's threads. The caller takes any read that no thread has started, so a
  * pool that is busy or has no threads only costs time. */
 #include "os/condition.h"
-#include "os/file.h"
+#include "os/private.h"
 #include "util/bytes.h"
 
 static void read_one(ReadGroup *group) {

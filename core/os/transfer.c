@@ -1,5 +1,5 @@
 /* Chooses the way of each read and write: directly, through the kernel's cache, or by a mapping. */
-#include "os/file.h"
+#include "os/private.h"
 
 static atomic_bool is_wanted;
 

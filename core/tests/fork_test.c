@@ -114,6 +114,43 @@ static void an_anonymous_store_stays_with_the_parent(void **state) {
   assert_ok(coppice_close(db));
 }
 
+static void read_all(coppice_db *db, uint64_t count) {
+  coppice_txn *txn = begin_read(db);
+  for (int visits = 0; visits < 3; visits++) {
+    assert_int_equal(count_rows(txn, table), count);
+    for (uint64_t i = 0; i < count; i++) assert_numbered(txn, table, i, i, BODY_BYTES);
+  }
+  coppice_end(txn);
+}
+
+/* A scan reads ahead of its last row, to where the file once went on. */
+static void a_mapping_outlives_the_shrinking_of_its_file(void **state) {
+  (void)state;
+  enum { ROWS = 1200 };
+  set_process("threads", 0);
+  set_process("cache_mb", 0);
+  coppice_db *db = open_store("store", COPPICE_OPEN_CREATE, 0);
+  coppice_allow_mapping(db, UINT32_MAX);
+  table = add_table(db, COPPICE_HBTRIE);
+  for (uint64_t i = 0; i < ROWS; i++) add_row(db, i);
+  for (uint64_t rows = ROWS; rows > 50; rows /= 3) {
+    read_all(db, rows);
+    pid_t child;
+    if (is_child(&child)) {
+      coppice_txn *txn = begin_write(db);
+      for (uint64_t i = rows / 3; i < rows; i++) {
+        assert_ok(coppice_delete(txn, table, numbered_key(i)));
+      }
+      commit_and_end(txn);
+      assert_true(compact_store(db) > 0);
+      for (uint64_t i = 0; i < 30; i++) add_row(db, i);
+      _exit(coppice_close(db));
+    }
+    assert_exits_cleanly(child);
+  }
+  assert_ok(coppice_close(db));
+}
+
 static atomic_bool is_done;
 static atomic_int churn_failure;
 
@@ -177,6 +214,7 @@ int main(void) {
   const struct CMUnitTest tests[] = {store_test(an_idle_handle_reads_and_writes_from_any_folder),
                                      store_test(an_inherited_transaction_only_ends),
                                      store_test(an_anonymous_store_stays_with_the_parent),
+                                     store_test(a_mapping_outlives_the_shrinking_of_its_file),
                                      store_test(a_fork_may_come_at_any_moment)};
   return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -20,3 +20,7 @@ expect_names 'static library' "$(dirname "$COPPICE_EXTENSION")/libcoppice.a"
 imports=$(nm --dynamic --undefined-only "$COPPICE_EXTENSION" && readelf --dynamic "$COPPICE_EXTENSION" | grep NEEDED)
 if grep sqlite <<<"$imports"; then exit 1; fi
 echo 'ok no SQLite linked'
+
+# Without memory, Snappy's compressor throws an exception that C cannot catch.
+if grep -w snappy_compress <<<"$imports"; then exit 1; fi
+echo 'ok nothing linked that throws'

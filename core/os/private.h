@@ -9,8 +9,8 @@
  *   process.c             starting threads, time and randomness
  *   file.c                the calls on one descriptor
  *   calls.c               the system's own */
-#ifndef COPPICE_OS_FILE_H
-#define COPPICE_OS_FILE_H
+#ifndef COPPICE_OS_PRIVATE_H
+#define COPPICE_OS_PRIVATE_H
 
 #include <errno.h>
 #include <stdatomic.h>
