@@ -2,11 +2,8 @@
 # Paths start at the top folder.
 #
 #   core_sources   += core/os/file.c core/os/file.h   the engine, headers too
-#   ext_sources    += ext/vtab/plan.c ext/vtab/plan.h the SQLite extension, headers too
-#   c_tests        += core/tests/lsm_test             a cmocka program, from the .c of that name
-#   core_sources   += core/wal/wal.c core/wal/wal.h   the engine, headers too
 #   ext_sources    += ext/vtab/scan.c ext/vtab/scan.h the SQLite extension, headers too
-#   c_tests        += core/tests/wal_test             a cmocka program, from the .c of that name
+#   c_tests        += core/tests/lsm_test             a cmocka program, from the .c of that name
 #   test_support   += core/tests/model.c ...          code that C tests share, headers too
 #   script_tests   += ext/tests/crash.sh              a bash script, or an .sql file
 #   threaded_tests += core/tests/cache_test           one of c_tests that also runs under TSan
