@@ -2,7 +2,6 @@
 
 #include "read/catalog.h"
 #include "read/private.h"
-#include "read/snapshots.h"
 #include "state/views.h"
 
 static int read_from(ViewReader *reader, Policy *policy) {
@@ -39,26 +38,47 @@ int policy_read(StoreState *state, Policy *policy) {
   return status;
 }
 
-static int is_kept(ViewReader *reader, uint64_t number, const char *name, bool *keeps) {
+/* The commits that follow a snapshot until the next checkpoint are in segments which its own
+ * checkpoint would need, but the snapshot never reads them. It does follow the link behind its
+ * commit, if that ends with its segment. */
+bool policy_keeps_segment(const Policy *policy, const Log *log, const Segment *segment) {
+  const SnapshotUses *uses = &policy->snapshots;
+  bool holds_commits = segments_stream_of(&log->segments, segment->number) == COMMIT_STREAM;
+  uint64_t start = log_segment_start(log, segment->number);
+  for (size_t i = snapshot_uses_from(uses, segment->born);
+       i < uses->count && uses->items[i].checkpoint < segment->died; i++) {
+    if (!holds_commits || start <= uses->items[i].last_commit + COMMIT_RECORD_BYTES) return true;
+  }
+  return false;
+}
+
+static bool covers(SnapshotUse use, SnapshotUse wanted) {
+  return use.checkpoint == wanted.checkpoint && use.last_commit >= wanted.last_commit;
+}
+
+static int is_kept(ViewReader *reader, SnapshotUse wanted, const char *name, bool *keeps) {
   Snapshot named;
   int status = name ? snapshot_find(reader, name, &named) : COPPICE_NOT_FOUND;
-  *keeps = status == COPPICE_OK && named.checkpoint == number;
+  *keeps =
+      status == COPPICE_OK && covers((SnapshotUse){named.checkpoint, named.commit.address}, wanted);
   if (*keeps || ok_at_end(status) != COPPICE_OK) return status;
-  Numbers checkpoints = {0};
-  status = snapshots_in_use(reader, &checkpoints);
-  *keeps = numbers_have(&checkpoints, number);
-  numbers_free(&checkpoints);
+  SnapshotUses uses = {0};
+  status = snapshots_in_use(reader, &uses);
+  size_t position = snapshot_uses_from(&uses, wanted.checkpoint);
+  *keeps = position < uses.count && covers(uses.items[position], wanted);
+  free(uses.items);
   return status;
 }
 
-int policy_keeps_checkpoint(StoreState *state, uint64_t number, const char *name, bool *keeps) {
+int policy_keeps_use(StoreState *state, SnapshotUse wanted, const char *name, bool *keeps) {
   ViewReader reader;
   TRY(start_reading(state, &reader));
-  int status = is_kept(&reader, number, name, keeps);
+  int status = is_kept(&reader, wanted, name, keeps);
   end_reading(&reader);
   return status;
 }
 
 void policy_free(Policy *policy) {
-  numbers_free(&policy->snapshots);
+  free(policy->snapshots.items);
+  policy->snapshots = (SnapshotUses){0};
 }

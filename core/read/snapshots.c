@@ -96,13 +96,46 @@ int snapshots_list(ViewReader *reader, coppice_point_visitor visit, void *contex
   return visit_snapshots(reader, list_one, &(Listing){visit, context});
 }
 
-static int note_checkpoint(void *checkpoints, Slice name, const Snapshot *snapshot) {
+static int note_use(void *context, Slice name, const Snapshot *snapshot) {
   (void)name;
-  return numbers_add(checkpoints, snapshot->checkpoint);
+  SnapshotUses *uses = context;
+  TRY(array_reserve(&uses->items, &uses->capacity, uses->count + 1, sizeof(SnapshotUse)));
+  uses->items[uses->count++] = (SnapshotUse){snapshot->checkpoint, snapshot->commit.address};
+  return COPPICE_OK;
+}
+
+static int by_checkpoint(const void *left, const void *right) {
+  uint64_t a = ((const SnapshotUse *)left)->checkpoint;
+  uint64_t b = ((const SnapshotUse *)right)->checkpoint;
+  return (a > b) - (a < b);
+}
+
+static void sort_and_join(SnapshotUses *uses) {
+  if (uses->count == 0) return;
+  qsort(uses->items, uses->count, sizeof(SnapshotUse), by_checkpoint);
+  SnapshotUse *last = uses->items;
+  for (const SnapshotUse *use = last + 1; use < uses->items + uses->count; use++) {
+    if (use->checkpoint != last->checkpoint) *++last = *use;
+    last->last_commit = max_u64(last->last_commit, use->last_commit);
+  }
+  uses->count = (size_t)(last - uses->items) + 1;
+}
+
+size_t snapshot_uses_from(const SnapshotUses *uses, uint64_t checkpoint) {
+  size_t low = 0;
+  for (size_t high = uses->count; low < high;) {
+    size_t middle = low + (high - low) / 2;
+    if (uses->items[middle].checkpoint < checkpoint) {
+      low = middle + 1;
+    } else {
+      high = middle;
+    }
+  }
+  return low;
 }
 
 /* Catalog rows share sequence numbers, so the layer is searched by position. */
-static int note_layer(ViewReader *reader, const Layer *layer, Numbers *checkpoints) {
+static int note_layer(ViewReader *reader, const Layer *layer, SnapshotUses *uses) {
   DocumentReader loaded = {0};
   int status = COPPICE_OK;
   for (size_t index = 0; status == COPPICE_OK;) {
@@ -115,22 +148,23 @@ static int note_layer(ViewReader *reader, const Layer *layer, Numbers *checkpoin
     Snapshot snapshot;
     status = document_reader_load(&loaded, &reader->log, row.document, DOCUMENT_UNCACHED);
     if (status == COPPICE_OK) status = decode(reader, loaded.document.meta, &snapshot);
-    if (status == COPPICE_OK) status = numbers_add(checkpoints, snapshot.checkpoint);
+    if (status == COPPICE_OK) status = note_use(uses, row.key, &snapshot);
   }
   document_reader_free(&loaded);
   return status;
 }
 
-int snapshots_in_use(ViewReader *reader, Numbers *checkpoints) {
+int snapshots_in_use(ViewReader *reader, SnapshotUses *uses) {
   View *view = &reader->view;
   size_t limits[VIEW_LAYERS];
-  for (int i = 0; i < VIEW_LAYERS; i++) TRY(note_layer(reader, &view->layers[i], checkpoints));
+  for (int i = 0; i < VIEW_LAYERS; i++) TRY(note_layer(reader, &view->layers[i], uses));
   for (int i = 0; i < VIEW_LAYERS; i++) {
     limits[i] = view->layers[i].limit;
     view->layers[i].limit = 0;
   }
   reader->hides_layers = true;
-  int status = visit_snapshots(reader, note_checkpoint, checkpoints);
+  int status = visit_snapshots(reader, note_use, uses);
+  sort_and_join(uses);
   reader->hides_layers = false;
   for (int i = 0; i < VIEW_LAYERS; i++) view->layers[i].limit = limits[i];
   return status;

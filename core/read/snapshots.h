@@ -3,7 +3,6 @@
 #define COPPICE_READ_SNAPSHOTS_H
 
 #include "read/view_reader.h"
-#include "util/numbers.h"
 
 typedef struct Snapshot {
   uint64_t checkpoint, checkpoint_address;
@@ -19,8 +18,21 @@ int snapshot_find(ViewReader *reader, const char *name, Snapshot *snapshot);
 int snapshot_find_by_seq(ViewReader *reader, uint64_t seq, Snapshot *snapshot);
 int snapshots_list(ViewReader *reader, coppice_point_visitor visit, void *context);
 
-/* The checkpoints that snapshots keep. A drop counts only once a checkpoint covers it, since a
- * host may take it back until then. */
-int snapshots_in_use(ViewReader *reader, Numbers *checkpoints);
+/* A checkpoint that snapshots keep, and the last commit that any of them reads on top of it. */
+typedef struct SnapshotUse {
+  uint64_t checkpoint, last_commit;
+} SnapshotUse;
+
+typedef struct SnapshotUses {
+  SnapshotUse *items; /* one for each checkpoint, in ascending order; the caller frees them */
+  size_t count, capacity;
+} SnapshotUses;
+
+/* Fills a zeroed list. A drop counts only once a checkpoint covers it, since a host may take it
+ * back until then. */
+int snapshots_in_use(ViewReader *reader, SnapshotUses *uses);
+
+/* The position of the first use of that checkpoint or a later one; or the count. */
+size_t snapshot_uses_from(const SnapshotUses *uses, uint64_t checkpoint);
 
 #endif

@@ -72,11 +72,26 @@ static void compaction_does_not_copy_what_the_past_keeps(void **state) {
       write_rows(db, table, ROWS / 100);
       compact_store(db);
     }
-    assert_in_range(scratch_file_bytes("store"), fresh_bytes, 4 * fresh_bytes);
+    assert_in_range(scratch_file_bytes("store"), fresh_bytes, fresh_bytes * 5 / 2);
     check_store(db);
     let_the_past_go(db, by_snapshots ? DAYS : 0);
     compact_store(db);
     assert_in_range(scratch_file_bytes("store"), 1, fresh_bytes * 115 / 100);
+    close_and_remove(db);
+  }
+}
+
+static void compaction_under_a_snapshot_drops_later_versions(void **state) {
+  (void)state;
+  for (int engine = 0; engine < ENGINES; engine++) {
+    coppice_table table = 0;
+    coppice_db *db = open_loaded(engine, &table);
+    uint64_t fresh_bytes = scratch_file_bytes("store");
+    set_in_file(db, "auto_compact", 0);
+    take_snapshot(db, 0);
+    for (int round = 0; round < 3; round++) write_rows(db, table, ROWS);
+    compact_store(db);
+    assert_in_range(scratch_file_bytes("store"), 1, fresh_bytes * 22 / 10);
     close_and_remove(db);
   }
 }
@@ -203,6 +218,7 @@ static void nothing_takes_the_square_of_the_tables(void **state) {
 int main(void) {
   const struct CMUnitTest tests[] = {store_test(compaction_does_not_copy_what_the_past_keeps),
 
+                                     store_test(compaction_under_a_snapshot_drops_later_versions),
                                      store_test(a_check_reads_what_snapshots_share_once),
                                      store_test(nothing_takes_the_square_of_the_snapshots),
                                      store_test(nothing_takes_the_square_of_the_tables)};

@@ -40,7 +40,7 @@ static int check_room(CheckpointBuilder *builder, const CheckpointHead *head,
   for (int kind = 0; kind < GHOSTS && policy->settings.history_seconds == 0; kind++) {
     for (size_t i = 0; i < segments->lists[kind].count; i++) {
       const Segment *segment = &segments->lists[kind].items[i];
-      if (segment->died == head->number && !segment_is_needed_by(&policy->snapshots, segment)) {
+      if (segment->died == head->number && !policy_keeps_segment(policy, builder->log, segment)) {
         freed += builder->log->payload_bytes;
       }
     }

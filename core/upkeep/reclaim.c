@@ -24,6 +24,7 @@ bool upkeep_has_room_for(Upkeep *upkeep, uint64_t bytes) {
 /* ---- Reclaiming ---- */
 
 typedef struct Needs {
+  const Log *log;
   Locks *locks;
   const CheckpointHead *head;
   Numbers pins;
@@ -38,10 +39,10 @@ static bool is_needed(void *context, SegmentKind kind, const Segment *segment) {
   if (segment->born >= segment->died) return false;
   /* Later readers of the past find a moved segment in its new slot. */
   if (kind != GHOSTS && (segment->died > needs->head->horizon ||
-                         segment_is_needed_by(&needs->policy.snapshots, segment))) {
+                         policy_keeps_segment(&needs->policy, needs->log, segment))) {
     return true;
   }
-  bool is_read = segment_is_needed_by(&needs->pins, segment) ||
+  bool is_read = numbers_have_between(&needs->pins, segment->born, segment->died) ||
                  (needs->has_foreign_pins && locks_pinned_elsewhere(needs->locks, segment->born,
                                                                     segment->died - segment->born));
   needs->held |= is_read;
@@ -74,7 +75,9 @@ bool upkeep_release_retired(Upkeep *upkeep, uint64_t checkpoint) {
 }
 
 int upkeep_reclaim(Upkeep *upkeep, bool *held) {
-  Needs needs = {.locks = state_locks(upkeep->state), .head = &current_checkpoint(upkeep)->head};
+  Needs needs = {.log = upkeep->log,
+                 .locks = state_locks(upkeep->state),
+                 .head = &current_checkpoint(upkeep)->head};
   /* Until then, a power cut could bring back the checkpoint before. */
   TRY(state_secure_anchor(upkeep->state, needs.head->number));
   /* Pins first: a writer that makes a snapshot holds a pin until the snapshot is there. */

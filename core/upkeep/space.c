@@ -2,10 +2,6 @@
 
 enum { MIN_STALE_SEGMENTS = 4 };
 
-bool segment_is_needed_by(const Numbers *checkpoints, const Segment *segment) {
-  return numbers_have_between(checkpoints, segment->born, segment->died);
-}
-
 static bool is_sealed(const Log *log, const Segment *segment, const CheckpointHead *head) {
   bool is_side = segments_stream_of(&log->segments, segment->number) == SIDE_STREAM;
   return segment->number < log_segment_of(log, is_side ? head->address : head->resume);
@@ -14,7 +10,7 @@ static bool is_sealed(const Log *log, const Segment *segment, const CheckpointHe
 bool segment_is_clearable(const Log *log, const Segment *segment, const CheckpointHead *head,
                           const Policy *policy) {
   return segment->died == SEGMENT_ALIVE && is_sealed(log, segment, head) &&
-         !segment_is_needed_by(&policy->snapshots, segment);
+         !policy_keeps_segment(policy, log, segment);
 }
 
 Space space_measure(const Log *log, const SegmentSet *segments, const CheckpointHead *head,
@@ -27,7 +23,7 @@ Space space_measure(const Log *log, const SegmentSet *segments, const Checkpoint
       if (segment_is_clearable(log, segment, head, policy)) {
         space.scattered_bytes += log->payload_bytes - segment->live_bytes;
       } else if (segment->died != SEGMENT_ALIVE && segment->died > head->horizon &&
-                 !segment_is_needed_by(&policy->snapshots, segment)) {
+                 !policy_keeps_segment(policy, log, segment)) {
         space.history_bytes += log->payload_bytes;
       }
     }

@@ -15,9 +15,6 @@ static inline bool policy_keeps_past(const Policy *policy) {
   return policy->settings.history_seconds > 0 || policy->snapshots.count > 0;
 }
 
-/* Whether any of these checkpoints needs the segment. */
-bool segment_is_needed_by(const Numbers *checkpoints, const Segment *segment);
-
 /* Whether emptying the segment would free it: it is sealed, and no snapshot needs it. */
 bool segment_is_clearable(const Log *log, const Segment *segment, const CheckpointHead *head,
                           const Policy *policy);

@@ -28,7 +28,7 @@ static bool past_keeps(const Past *past, uint64_t address) {
   Segment segment;
   return past->keeps_all ||
          (segments_find(&past->log->segments, log_segment_of(past->log, address), &segment) &&
-          segment_is_needed_by(&past->policy->snapshots, &segment));
+          policy_keeps_segment(past->policy, past->log, &segment));
 }
 
 /* ---- Merging ---- */
