@@ -42,8 +42,8 @@ typedef struct Mark {
 /* The way back to a savepoint whose rows have left memory: saved indexes, and rows on top. */
 typedef struct Spilled {
   Extent indexes; /* address 0: the savepoint has not been spilled */
-  Extent journal;
-  size_t rows; /* how many of the journal's */
+  Extent redo;
+  size_t rows; /* how many of the redo list's */
 } Spilled;
 
 typedef struct Savepoint {

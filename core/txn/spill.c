@@ -3,20 +3,20 @@
  * Any open savepoint among those rows may yet be rolled back to. Indexing the rows between each two
  * on their own would rewrite much of an index for every savepoint. So a spill stops only at the
  * first and the last, and saves the indexes as they are there. The rows between those two also go
- * to a journal, from which a rollback puts them back in memory. What is saved lies in the side
+ * to a redo list, from which a rollback puts them back in memory. What is saved lies in the side
  * stream, so a savepoint takes a fixed, small amount of memory. */
-#include "txn/journal.h"
 #include "txn/private.h"
+#include "txn/redo.h"
 #include "upkeep/pieces.h"
 
-/* Points the view at the builder's tables, under a memtable of the journal's first rows. */
-static int view_builder(Txn *txn, const CheckpointBuilder *builder, Extent journal, size_t rows) {
+/* Points the view at the builder's tables, under a memtable of the redo list's first rows. */
+static int view_builder(Txn *txn, const CheckpointBuilder *builder, Extent redo, size_t rows) {
   View view = {.serial = tail_new_serial(), .commit = txn->view->commit};
   Layer *layer = &view.layers[0];
   layer->limit = rows;
   int status = memtable_new(&layer->memtable);
   if (status == COPPICE_OK) {
-    status = journal_replay(view_reader_log(txn->reader), journal, rows, layer->memtable);
+    status = redo_replay(view_reader_log(txn->reader), redo, rows, layer->memtable);
   }
   if (status == COPPICE_OK) status = builder_copy_tables(builder, &view.checkpoint);
   if (status != COPPICE_OK) {
@@ -43,30 +43,29 @@ static int index_until(Spill *spill, size_t rows) {
   return COPPICE_OK;
 }
 
-/* Saves the indexes as of the first of these savepoints, and a journal up to the last. */
+/* Saves the indexes as of the first of these savepoints, and a redo list up to the last. */
 static int save_savepoints(Spill *spill, Savepoint *savepoints, size_t count) {
   if (count == 0) return COPPICE_OK;
   Spilled saved = {0};
   TRY(index_until(spill, savepoints[0].mark.rows));
   TRY(builder_save(spill->builder, &saved.indexes));
-  JournalWriter journal = {.side = builder_side_stream(spill->builder)};
+  RedoWriter redo = {.side = builder_side_stream(spill->builder)};
   int status = COPPICE_OK;
   for (size_t i = 1; i < count && status == COPPICE_OK; i++) {
-    status = journal_add(&journal, spill->memtable, savepoints[i - 1].mark.rows,
-                         savepoints[i].mark.rows);
-    savepoints[i].spilled.rows = journal.rows;
+    status = redo_add(&redo, spill->memtable, savepoints[i - 1].mark.rows, savepoints[i].mark.rows);
+    savepoints[i].spilled.rows = redo.rows;
   }
-  if (status == COPPICE_OK) status = journal_finish(&journal, &saved.journal);
-  journal_free(&journal);
+  if (status == COPPICE_OK) status = redo_finish(&redo, &saved.redo);
+  redo_free(&redo);
   for (size_t i = 0; i < count; i++) {
     savepoints[i].spilled.indexes = saved.indexes;
-    savepoints[i].spilled.journal = saved.journal;
+    savepoints[i].spilled.redo = saved.redo;
   }
   return status;
 }
 
 /* The last savepoint is the likeliest to be rolled back to, and again and again. It needs no
- * journal, or each of those rollbacks would fill the memtable and set off another spill. */
+ * redo list, or each of those rollbacks would fill the memtable and set off another spill. */
 static int index_rows(Txn *txn, CheckpointBuilder *builder, size_t first) {
   Writer *writer = txn->writer;
   Savepoint *savepoints = writer->savepoints;
@@ -134,7 +133,7 @@ int txn_restore_spilled(Txn *txn) {
   size_t level = writer->savepoint_count;
   Spilled saved = writer->savepoints[level - 1].spilled;
   TRY(builder_load(writer->builder, saved.indexes));
-  TRY(view_builder(txn, writer->builder, saved.journal, saved.rows));
+  TRY(view_builder(txn, writer->builder, saved.redo, saved.rows));
   /* The savepoints that share those indexes have their rows in memory again. */
   for (; level > 0; level--) {
     Savepoint *savepoint = &writer->savepoints[level - 1];

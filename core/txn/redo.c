@@ -1,7 +1,7 @@
-/* A journal is a block that lists its blocks of rows, each by two varints. A row is
+/* A redo list is a block that lists its blocks of rows, each by two varints. A row is
  *
  *   | table | seq | address | size | flags | sized key | sized meta | sized body | */
-#include "txn/journal.h"
+#include "txn/redo.h"
 
 enum { BLOCK_BYTES = 64 << 10, FLAG_DELETED = 1, FLAG_INLINE = 2 };
 
@@ -22,41 +22,41 @@ static int append_row(Buffer *block, const MemtableEntry *entry) {
   return COPPICE_OK;
 }
 
-static int write_block(JournalWriter *journal, const Buffer *bytes, Extent *extent) {
-  return block_append(journal->side, 0, buffer_slice(bytes), USE_ONCE,
-                      (Encoding){CODEC_SNAPPY, NULL}, &journal->scratch, extent);
+static int write_block(RedoWriter *redo, const Buffer *bytes, Extent *extent) {
+  return block_append(redo->side, 0, buffer_slice(bytes), USE_ONCE, (Encoding){CODEC_SNAPPY, NULL},
+                      &redo->scratch, extent);
 }
 
-static int close_block(JournalWriter *journal) {
+static int close_block(RedoWriter *redo) {
   Extent extent;
-  TRY(write_block(journal, &journal->block, &extent));
-  journal->block.size = 0;
-  TRY(buffer_append_varint(&journal->extents, extent.address));
-  return buffer_append_varint(&journal->extents, extent.size);
+  TRY(write_block(redo, &redo->block, &extent));
+  redo->block.size = 0;
+  TRY(buffer_append_varint(&redo->extents, extent.address));
+  return buffer_append_varint(&redo->extents, extent.size);
 }
 
-int journal_add(JournalWriter *journal, Memtable *memtable, size_t first, size_t end) {
+int redo_add(RedoWriter *redo, Memtable *memtable, size_t first, size_t end) {
   for (size_t position = first; position < end; position++) {
     const MemtableEntry *entry = memtable_entry_at(memtable, position);
     if (!entry) continue;
-    if (journal->block.size >= BLOCK_BYTES) TRY(close_block(journal));
-    TRY(append_row(&journal->block, entry));
-    journal->rows++;
+    if (redo->block.size >= BLOCK_BYTES) TRY(close_block(redo));
+    TRY(append_row(&redo->block, entry));
+    redo->rows++;
   }
   return COPPICE_OK;
 }
 
-int journal_finish(JournalWriter *journal, Extent *extent) {
+int redo_finish(RedoWriter *redo, Extent *extent) {
   *extent = (Extent){0};
-  if (journal->rows == 0) return COPPICE_OK;
-  TRY(close_block(journal));
-  return write_block(journal, &journal->extents, extent);
+  if (redo->rows == 0) return COPPICE_OK;
+  TRY(close_block(redo));
+  return write_block(redo, &redo->extents, extent);
 }
 
-void journal_free(JournalWriter *journal) {
-  buffer_free(&journal->block);
-  buffer_free(&journal->extents);
-  scratch_free(&journal->scratch);
+void redo_free(RedoWriter *redo) {
+  buffer_free(&redo->block);
+  buffer_free(&redo->extents);
+  scratch_free(&redo->scratch);
 }
 
 static int replay_row(LogReader *source, Extent block, Reader *reader, Memtable *memtable) {
@@ -70,7 +70,7 @@ static int replay_row(LogReader *source, Extent block, Reader *reader, Memtable 
   row.key = read_sized(reader);
   row.meta = read_sized(reader);
   row.body = read_sized(reader);
-  if (reader->failed) return log_damaged(source->log, block.address, "a malformed journal");
+  if (reader->failed) return log_damaged(source->log, block.address, "a malformed redo list");
   return memtable_add(memtable, table, &row, flags == FLAG_INLINE);
 }
 
@@ -85,17 +85,17 @@ static int replay_block(LogReader *source, Extent extent, size_t rows, Memtable 
   return status;
 }
 
-int journal_replay(LogReader *reader, Extent journal, size_t rows, Memtable *memtable) {
+int redo_replay(LogReader *reader, Extent redo, size_t rows, Memtable *memtable) {
   ASSERT(memtable_count(memtable) == 0);
   if (rows == 0) return COPPICE_OK;
   Block *list = NULL;
-  int status = reader->io.read(&reader->io, journal, USE_ONCE, &list);
+  int status = reader->io.read(&reader->io, redo, USE_ONCE, &list);
   Reader extents = reader_of(list ? block_slice(list) : (Slice){0});
   while (status == COPPICE_OK && memtable_count(memtable) < rows) {
     Extent extent;
     extent.address = read_varint(&extents);
     extent.size = read_varint(&extents);
-    status = extents.failed ? log_damaged(reader->log, journal.address, "a malformed journal")
+    status = extents.failed ? log_damaged(reader->log, redo.address, "a malformed redo list")
                             : replay_block(reader, extent, rows, memtable);
   }
   block_release(list);
