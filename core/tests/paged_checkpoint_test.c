@@ -274,11 +274,11 @@ static void test_a_damaged_page_is_reported_and_costs_no_row(void **state) {
   txn_stop_compacting(txn->inner);
   coppice_end(txn);
   assert_ok(coppice_close(db));
-  Buffer bytes = {0};
-  assert_ok(buffer_assign(&bytes, sim_disk_read(disk, PATH)));
-  bytes.data[offset] ^= 1;
-  sim_disk_write(disk, PATH, buffer_slice(&bytes));
-  buffer_free(&bytes);
+  OsFile *file = NULL;
+  uint8_t flipped = sim_disk_read(disk, PATH).data[offset] ^ 1;
+  assert_ok(os_open(PATH, OS_OPEN_WRITE, NULL, &file));
+  assert_ok(os_write(file, offset, &flipped, 1));
+  os_close(file);
 
   size_t problems = 0;
   db = open_as(0);

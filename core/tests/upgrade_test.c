@@ -249,12 +249,12 @@ static void test_old_code_blocks_the_upgrade_and_nothing_else(void **state) {
 
 /* ---- Damage, and copies ---- */
 
-static void zero(SimDisk *disk, size_t offset, size_t size) {
-  Buffer bytes = {0};
-  assert_ok(buffer_assign(&bytes, sim_disk_read(disk, PATH)));
-  memset(bytes.data + offset, 0, size);
-  sim_disk_write(disk, PATH, buffer_slice(&bytes));
-  buffer_free(&bytes);
+static void zero(size_t offset, size_t size) {
+  static const uint8_t zeros[4096];
+  OsFile *file = NULL;
+  assert_ok(os_open(PATH, OS_OPEN_WRITE, NULL, &file));
+  assert_ok(os_write(file, offset, zeros, size));
+  os_close(file);
 }
 
 static int format_of_file(const char *path, uint64_t version) {
@@ -279,7 +279,7 @@ static void test_a_writer_mends_either_identity_from_the_other(void **state) {
   assert_ok(try_upgrade(db));
   assert_ok(coppice_close(db));
   for (size_t i = 0; i < sizeof places / sizeof *places; i++) {
-    zero(disk, places[i][0], places[i][1]);
+    zero(places[i][0], places[i][1]);
     db = open_as(0, PATH);
     assert_int_equal(assert_rows(db, 200 + i), 2);
     write_rows(db, 201 + i);
@@ -308,9 +308,9 @@ static void test_copies_keep_the_format_of_their_source(void **state) {
   }
   compact_store(db);
   assert_ok(coppice_close(db));
-  zero(disk, 0, IDENTITY_BYTES);
+  zero(0, IDENTITY_BYTES);
   assert_int_equal(format_of_salvage("/without-one", 200), 2);
-  zero(disk, SECOND_IDENTITY_OFFSET, IDENTITY_BYTES);
+  zero(SECOND_IDENTITY_OFFSET, IDENTITY_BYTES);
   assert_int_equal(format_of_salvage("/without-both", 200), 2);
   stop(disk);
 }

@@ -32,6 +32,10 @@ old() {
   COPPICE_EXTENSION=$cache/coppice.so "$@"
 }
 
+new() {
+  "$@"
+}
+
 # ---- A shell that keeps the database open ----
 
 hold_open() {
@@ -89,8 +93,9 @@ make_database() {
   for name in "${tables[@]}"; do
     setup+=("CREATE VIRTUAL TABLE $name USING coppice(k INTEGER PRIMARY KEY, v, engine=$name);")
   done
+  local open=".open $database"
   database=:memory: gives '' '.once /dev/null' "SELECT coppice_config('format', 1);" \
-    ".open $database" "${small_buffer[@]}" "${setup[@]}" "$(change 1)" \
+    "$open" "${small_buffer[@]}" "${setup[@]}" "$(change 1)" \
     'CREATE TABLE first AS SELECT * FROM oracle;' '.once /dev/null' \
     "SELECT coppice_snapshot('first');"
 }
@@ -124,10 +129,6 @@ both_have_it_open() {
       "$comes" gives '' "${compact[@]}" && held_gives 0 "$differences" || return
   done
   close_held && is_whole && old is_whole
-}
-
-new() {
-  "$@"
 }
 
 # The release does not see that we have the file open, so it announces nothing.
