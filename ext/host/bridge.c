@@ -236,7 +236,8 @@ static int has_user_table(coppice_txn *txn, bool *has_one, char **error) {
 static int choose_shadow_need(Bridge *bridge, coppice_txn *txn, ShadowNeed *need, char **error) {
   *need = has_had(bridge, REBUILDS_SHADOW) ? SHADOW_REBUILT : SHADOW_NEEDED;
   bool changes_tables = has_had(bridge, DROPS_TABLE) || has_had(bridge, NAMES_TABLE);
-  if (*need == SHADOW_REBUILT || !changes_tables) return SQLITE_OK;
+  bool misses_shadow = has_had(bridge, CHANGES_ROWS) && !shadow_exists(&bridge->schema);
+  if (*need == SHADOW_REBUILT || !(changes_tables || misses_shadow)) return SQLITE_OK;
   coppice_token token;
   int code = shadow_read_token(&bridge->schema, &token, error);
   if (code != SQLITE_NOTFOUND) return code;

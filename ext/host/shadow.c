@@ -36,14 +36,25 @@ static int refuse_blob(const Schema *schema, int code, char **error) {
                 sqlite3_errmsg(schema->db));
 }
 
-static int open_token(const Schema *schema, bool writes, sqlite3_blob **blob, char **error) {
+int shadow_refuse_indexed(const Schema *schema, char **error) {
+  return REFUSE(error, SQLITE_ERROR,
+                "coppice: cannot write the token in %s." HOST_SHADOW_TABLE
+                "; drop any index on that column",
+                schema->name);
+}
+
+static int open_token(const Schema *schema, bool writes, sqlite3_blob **blob, bool *is_renumbered,
+                      char **error) {
   for (int rowid = TOKEN_ROWID; rowid <= RENUMBERED_TOKEN_ROWID; rowid++) {
     int code = sqlite3_blob_open(schema->db, schema->name, HOST_SHADOW_TABLE, "token", rowid,
                                  writes, blob);
     /* SQLITE_ERROR says that there is no such table, column, row or blob. */
     if (code == SQLITE_ERROR) continue;
     if (code != SQLITE_OK) return refuse_blob(schema, code, error);
-    if (sqlite3_blob_bytes(*blob) == TOKEN_BYTES) return SQLITE_OK;
+    if (sqlite3_blob_bytes(*blob) == TOKEN_BYTES) {
+      *is_renumbered = rowid != TOKEN_ROWID;
+      return SQLITE_OK;
+    }
     RETURN_IF_FAILED(status_from_host(schema->db, sqlite3_blob_close(*blob), error));
   }
   return SQLITE_NOTFOUND;
@@ -51,9 +62,9 @@ static int open_token(const Schema *schema, bool writes, sqlite3_blob **blob, ch
 
 /* With `replacement`, it writes that unless the row has it already. */
 static int exchange_token(const Schema *schema, coppice_token *found,
-                          const coppice_token *replacement, char **error) {
+                          const coppice_token *replacement, bool *is_renumbered, char **error) {
   sqlite3_blob *blob;
-  RETURN_IF_FAILED(open_token(schema, replacement != NULL, &blob, error));
+  RETURN_IF_FAILED(open_token(schema, replacement != NULL, &blob, is_renumbered, error));
   int code = sqlite3_blob_read(blob, found, TOKEN_BYTES, 0);
   if (code == SQLITE_OK && replacement && memcmp(found, replacement, TOKEN_BYTES) != 0) {
     code = sqlite3_blob_write(blob, replacement, TOKEN_BYTES, 0);
@@ -64,13 +75,18 @@ static int exchange_token(const Schema *schema, coppice_token *found,
   return code;
 }
 
+int shadow_find_token(const Schema *schema, coppice_token *token, bool *is_renumbered,
+                      char **error) {
+  return exchange_token(schema, token, NULL, is_renumbered, error);
+}
+
 int shadow_read_token(const Schema *schema, coppice_token *token, char **error) {
-  return exchange_token(schema, token, NULL, error);
+  return shadow_find_token(schema, token, &(bool){false}, error);
 }
 
 int shadow_write_token(const Schema *schema, const coppice_token *token, char **error) {
   coppice_token found;
-  return exchange_token(schema, &found, token, error);
+  return exchange_token(schema, &found, token, &(bool){false}, error);
 }
 
 int shadow_touch(const Schema *schema, char **error) {

@@ -15,12 +15,18 @@ bool shadow_exists(const Schema *schema);
 bool shadow_has_key(const Schema *schema);
 int shadow_drop(const Schema *schema, char **error);
 
-/* These three use blob I/O, which no authorizer hears of and which leaves changes() alone.
+/* These four use blob I/O, which no authorizer hears of and which leaves changes() alone.
  * They give SQLITE_NOTFOUND, and no message, if there is no token row. */
 int shadow_read_token(const Schema *schema, coppice_token *token, char **error);
+/* It also says whether shadow_tidy has work to do. */
+int shadow_find_token(const Schema *schema, coppice_token *token, bool *is_renumbered,
+                      char **error);
 int shadow_write_token(const Schema *schema, const coppice_token *token, char **error);
 /* Makes SQLite write a page. Only where the token means nothing, as under the VFS. */
 int shadow_touch(const Schema *schema, char **error);
+
+/* The error for a token row that can be read and not written. */
+int shadow_refuse_indexed(const Schema *schema, char **error);
 
 /* Makes the table if need be, and fills it from the store. Its token is then all zeros. */
 int shadow_rebuild(const Schema *schema, coppice_txn *txn, char **error);

@@ -5,7 +5,7 @@
  *   end_write   the store is told
  *
  * Every transaction starts from the token in the host's snapshot. If the application has deleted
- * the token, the store's last commit serves, and the next commit puts a token back. */
+ * the token, the last accepted commit serves, and the next commit puts a token back. */
 #include <string.h>
 
 #include "host/backing.h"
@@ -16,9 +16,17 @@
 /* The token in the host's snapshot, good for as long as the host's data version stays. */
 typedef struct HostToken {
   bool is_known, is_present;
+  bool is_renumbered; /* see shadow_tidy */
   unsigned data_version;
   coppice_token token; /* zeros if it is not present */
 } HostToken;
+
+/* What a transaction of the host has read while it had no token. */
+typedef struct Seen {
+  bool is_set;
+  unsigned data_version;
+  uint64_t seq;
+} Seen;
 
 typedef enum CommitStage {
   NOT_PREPARED,
@@ -30,11 +38,15 @@ typedef struct SideBacking {
   Backing base;
   SideStore *store;
   HostToken host;
+  Seen seen;
   coppice_txn *txn;        /* NULL at rest */
   coppice_token txn_token; /* that `txn` started from */
   CommitStage stage;
   coppice_token next_token;
   bool needs_new_shadow; /* the write did not start from the host's token */
+  bool lacks_token;      /* the host had none when the write began, */
+  coppice_token start;   /* and this names the commit that it began from */
+  bool follows_own_commit;
 } SideBacking;
 
 static int read_token(SideBacking *side, char **error) {
@@ -46,7 +58,7 @@ static int read_token(SideBacking *side, char **error) {
   if (host->is_known && host->data_version == version) return SQLITE_OK;
   static const coppice_token no_token;
   *host = (HostToken){.data_version = version};
-  int code = shadow_read_token(schema, &host->token, error);
+  int code = shadow_find_token(schema, &host->token, &host->is_renumbered, error);
   if (code != SQLITE_OK && code != SQLITE_NOTFOUND) return code;
   host->is_present = memcmp(&host->token, &no_token, sizeof no_token) != 0;
   host->is_known = host->is_present;
@@ -83,7 +95,8 @@ static int begin_without_token(SideBacking *side, bool writes, const WritePurpos
   bool has_tables;
   RETURN_IF_FAILED(schema_has_coppice_table(schema, purpose->new_table, &has_tables, error));
   if (!has_tables && !purpose->old_table) return SQLITE_OK;
-  RETURN_IF_FAILED(side_store_begin(side->store, NULL, writes, &side->txn, error));
+  RETURN_IF_FAILED(
+      side_store_begin_without_token(side->store, writes, &side->txn_token, &side->txn, error));
   TableSearch search = {.txn = side->txn, .except = purpose->new_table};
   int code = SQLITE_OK;
   if (purpose->old_table) code = stop_at_stored_table(&search, purpose->old_table, NULL, error);
@@ -94,6 +107,21 @@ static int begin_without_token(SideBacking *side, bool writes, const WritePurpos
   if (code == SQLITE_DONE) return SQLITE_OK;
   end_transaction(side);
   return code == SQLITE_OK ? side_store_refuse_unnamed(schema, error) : code;
+}
+
+/* With no token, nothing leads back to the commit that an earlier statement has read. */
+static int require_same_snapshot(SideBacking *side, char **error) {
+  Seen before = side->seen;
+  side->seen = (Seen){!sqlite3_get_autocommit(side->base.schema->db), side->host.data_version,
+                      coppice_txn_point(side->txn).seq};
+  if (!before.is_set || !side->seen.is_set || before.data_version != side->seen.data_version ||
+      before.seq == side->seen.seq) {
+    return SQLITE_OK;
+  }
+  end_transaction(side);
+  return REFUSE(error, SQLITE_BUSY_SNAPSHOT,
+                "coppice: \"%s\" has changed since this transaction began; start it again",
+                side->base.store_path);
 }
 
 /* ---- Beginning ---- */
@@ -110,6 +138,7 @@ static int reader(Backing *backing, bool is_writing, coppice_txn **txn, char **e
   if (!side->txn) {
     RETURN_IF_FAILED(read_token(side, error));
     RETURN_IF_FAILED(begin(side, false, &(WritePurpose){0}, error));
+    if (side->txn && !side->host.is_present) RETURN_IF_FAILED(require_same_snapshot(side, error));
   }
   *txn = side->txn;
   return SQLITE_OK;
@@ -142,6 +171,24 @@ static int become_writer(SideBacking *side, const WritePurpose *purpose, char **
   return side_store_begin_new(side->store, !side->host.is_present, &side->txn, error);
 }
 
+/* A writer that has written nothing prepares nothing, and gives the token of its start. */
+static int note_start(SideBacking *side, char **error) {
+  side->stage = NOT_PREPARED;
+  side->lacks_token = !side->host.is_present;
+  side->follows_own_commit =
+      !side->lacks_token && memcmp(&side->host.token, &side->next_token, sizeof side->start) == 0;
+  if (!side->lacks_token) return SQLITE_OK;
+  return status_from_core(coppice_prepare(side->txn, COPPICE_BUFFERED, &side->start), error);
+}
+
+/* It runs before the statement has changed a row, so changes() comes out right. */
+static int tidy_shadow(SideBacking *side, char **error) {
+  int code = side->host.is_renumbered ? shadow_tidy(side->base.schema, error) : SQLITE_OK;
+  if (code != SQLITE_AUTH && code != SQLITE_ERROR) return code;
+  status_clear_message(error); /* rows take no more rights than native ones do */
+  return SQLITE_OK;
+}
+
 static int begin_write(Backing *backing, const WritePurpose *purpose, char **error) {
   SideBacking *side = (SideBacking *)backing;
   bool has_file = side_store_path(side->store) != NULL;
@@ -150,9 +197,11 @@ static int begin_write(Backing *backing, const WritePurpose *purpose, char **err
   side_store_follow_flushing(side->store, flushing);
   RETURN_IF_FAILED(read_token(side, error));
   RETURN_IF_FAILED(become_writer(side, purpose, error));
-  side->stage = NOT_PREPARED;
-  int code =
-      has_file ? host_erase_lost_commit(backing->schema, side->txn, flushing, error) : SQLITE_OK;
+  int code = note_start(side, error);
+  if (code == SQLITE_OK && has_file) {
+    code = host_erase_lost_commit(backing->schema, side->txn, flushing, error);
+  }
+  if (code == SQLITE_OK) code = tidy_shadow(side, error);
   if (code != SQLITE_OK) coppice_rollback(side->txn);
   return code;
 }
@@ -171,7 +220,8 @@ static int prepare(Backing *backing, ShadowNeed need, char **error) {
     side->stage = FOLLOWS_HOST;
     return SQLITE_OK;
   }
-  RETURN_IF_FAILED(side_store_prepare(side->store, side->txn, &side->next_token, error));
+  const coppice_token *start = side->lacks_token ? &side->start : NULL;
+  RETURN_IF_FAILED(side_store_prepare(side->store, side->txn, start, &side->next_token, error));
   int code = need == SHADOW_REBUILT || side->needs_new_shadow
                  ? SQLITE_NOTFOUND
                  : shadow_write_token(schema, &side->next_token, error);
@@ -179,6 +229,7 @@ static int prepare(Backing *backing, ShadowNeed need, char **error) {
     RETURN_IF_FAILED(shadow_rebuild(schema, side->txn, error));
     code = shadow_write_token(schema, &side->next_token, error);
   }
+  if (code == SQLITE_NOTFOUND) code = shadow_refuse_indexed(schema, error);
   if (code == SQLITE_OK) side->stage = PREPARED;
   return code;
 }
@@ -195,6 +246,8 @@ static void confirm_commit(SideBacking *side) {
     status = coppice_prepare(side->txn, COPPICE_BUFFERED, &side->next_token);
     side->txn_token = (coppice_token){0};
   }
+  if (!side->follows_own_commit || side->stage != PREPARED)
+    side_store_drop_spare_token(side->store);
   if (status == COPPICE_OK) status = coppice_commit(side->txn, COPPICE_BUFFERED);
   if (status != COPPICE_OK) end_transaction(side);
 }

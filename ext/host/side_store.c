@@ -6,6 +6,7 @@
 #include "host/checkpoint_watch.h"
 #include "host/memory_store.h"
 #include "host/names.h"
+#include "host/spare_token.h"
 #include "host/write_lock.h"
 #include "os/paths.h"
 
@@ -161,8 +162,12 @@ static bool is_wrong_file(int status) {
          status == COPPICE_MISMATCH || status == COPPICE_NEWER_FORMAT || status == COPPICE_REPLACED;
 }
 
-static const char *remedy_for(int status) {
-  if (status == COPPICE_NEWER_FORMAT) return "Its rows are safe as they are";
+/* Dropping tables is no advice for want of a descriptor, or of the right to open the file. */
+static const char *remedy_for(const SideStore *side, int status) {
+  OsPathFacts facts;
+  bool may_be_there = status == COPPICE_CANT_OPEN &&
+                      (os_path_facts(side->path, &facts) != COPPICE_OK || facts.exists);
+  if (status == COPPICE_NEWER_FORMAT || may_be_there) return "Its rows are safe as they are";
   if (status == COPPICE_MISMATCH) {
     return "Put the matching file there, take this one as it is with coppice_repair(), or drop "
            "the Coppice tables";
@@ -173,9 +178,9 @@ static const char *remedy_for(int status) {
 static int refuse_store(const SideStore *side, int status, char **error) {
   if (!is_wrong_file(status)) return status_from_core(status, error);
   if (!side->path) return side_store_refuse_unnamed(side->schema, error);
-  return REFUSE(error, status_to_sqlite(status),
-                "coppice: database \"%s\" needs its store \"%s\": %s. %s", side->schema->path,
-                side->path, coppice_error(), remedy_for(status));
+  status_set_message(error, "coppice: database \"%s\" needs its store \"%s\": %s",
+                     side->schema->path, side->path, coppice_error());
+  return REFUSE(error, status_to_sqlite(status), "%s. %s", *error, remedy_for(side, status));
 }
 
 static int try_to_begin(SideStore *side, const coppice_token *token, bool writes,
@@ -210,6 +215,27 @@ int side_store_begin(SideStore *side, const coppice_token *token, bool writes, c
     side->was_named = false;
   }
   return code;
+}
+
+/* The file is read second. A commit that was prepared before the first begin had it written by
+ * then, and a writer has waited for the last one to remove it. */
+int side_store_begin_without_token(SideStore *side, bool writes, coppice_token *spare,
+                                   coppice_txn **txn, char **error) {
+  RETURN_IF_FAILED(side_store_begin(side, NULL, writes, txn, error));
+  coppice_token found;
+  int code = side->path ? spare_token_read(side->beside, &found, error) : SQLITE_NOTFOUND;
+  *spare = (coppice_token){0};
+  if (code == SQLITE_NOTFOUND) return SQLITE_OK;
+  coppice_end(*txn);
+  *txn = NULL;
+  RETURN_IF_FAILED(code);
+  code = side_store_begin(side, &found, writes, txn, error);
+  if (code == SQLITE_OK) *spare = found;
+  if (code != SQLITE_CANTOPEN && code != SQLITE_CORRUPT && code != SQLITE_BUSY_SNAPSHOT)
+    return code;
+  /* It was torn before anything was prepared, or is left from another store. */
+  status_clear_message(error);
+  return side_store_begin(side, NULL, writes, txn, error);
 }
 
 /* ---- A new store ---- */
@@ -300,8 +326,13 @@ static void mark_undecided(SideStore *side) {
   side->may_be_marked = true;
 }
 
-int side_store_prepare(SideStore *side, coppice_txn *txn, coppice_token *token, char **error) {
+int side_store_prepare(SideStore *side, coppice_txn *txn, const coppice_token *start,
+                       coppice_token *token, char **error) {
   mark_undecided(side);
+  if (start && side->path && !side->is_new) {
+    RETURN_IF_FAILED(
+        spare_token_write(side->beside, start, side->flushing != FLUSHES_NOTHING, error));
+  }
   /* COPPICE_DURABLE also promises that the host keeps its half, which only a known host does. */
   bool is_durable = side->flushing == FLUSHES_COMMITS;
   int status = coppice_prepare(txn, is_durable ? COPPICE_DURABLE : COPPICE_BUFFERED, token);
@@ -318,10 +349,21 @@ void side_store_confirm(SideStore *side) {
       flush_host(side) == COPPICE_OK &&
       beside_create(side->beside, UNDECIDED_SUFFIX, side->flushing != FLUSHES_NOTHING) ==
           SQLITE_OK) {
-    (void)beside_remove(side->beside, UNDECIDED_SUFFIX); /* the next open tries again */
+    (void)beside_remove(side->beside, UNDECIDED_SUFFIX, false); /* the next open tries again */
   }
   side->is_new = side->may_be_marked = false;
   side->was_named = true;
   /* A WAL checkpoint makes the host's commits durable, and another process may run it. */
   if (side->handle && side->flushing == FLUSHES_WAL_CHECKPOINTS) coppice_flush_soon(side->handle);
+}
+
+/* Were the file to stay and the host to lose its token again, this commit would be passed over. So
+ * it goes even if the host cannot be flushed. */
+void side_store_drop_spare_token(SideStore *side) {
+  if (!side->path || !spare_token_exists(side->beside)) return;
+  bool is_durable = side->flushing != FLUSHES_NOTHING;
+  (void)flush_host(side);
+  int code = spare_token_remove(side->beside, is_durable);
+  if (code != SQLITE_OK) code = spare_token_remove(side->beside, false);
+  if (code != SQLITE_OK) sqlite3_log(code, "coppice: cannot remove \"%s-token\"", side->path);
 }

@@ -27,16 +27,24 @@ void side_store_follow_flushing(SideStore *side, HostFlushing flushing);
 /* Starts from `token`, or from the last commit if it is NULL. */
 int side_store_begin(SideStore *side, const coppice_token *token, bool writes, coppice_txn **txn,
                      char **error);
+/* For a host with no token: starts from the last commit that it is not known to have turned down.
+ * `*spare` is the token that says so, or zeros if that is the store's last commit. */
+int side_store_begin_without_token(SideStore *side, bool writes, coppice_token *spare,
+                                   coppice_txn **txn, char **error);
 int side_store_upgrade(SideStore *side, coppice_txn *txn, char **error);
 
 /* Starts the writer of a store with no rows. `was_reset` says that the host has neither a token nor
  * a Coppice table, so a store that was made for this very file may be moved out of the way. */
 int side_store_begin_new(SideStore *side, bool was_reset, coppice_txn **txn, char **error);
 
-/* The first half of a commit, as durable as the host's own will be. */
-int side_store_prepare(SideStore *side, coppice_txn *txn, coppice_token *token, char **error);
+/* The first half of a commit, as durable as the host's own will be. If the host has no token to go
+ * back to, `start` names the commit that `txn` started from. Otherwise it is NULL. */
+int side_store_prepare(SideStore *side, coppice_txn *txn, const coppice_token *start,
+                       coppice_token *token, char **error);
 /* After the host has committed a token. */
 void side_store_confirm(SideStore *side);
+/* After a commit of the host, unless the one before it was ours too and left a token there. */
+void side_store_drop_spare_token(SideStore *side);
 
 /* The error for a host whose tables are in no store that it names. */
 int side_store_refuse_unnamed(const Schema *schema, char **error);

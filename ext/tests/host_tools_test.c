@@ -2,6 +2,7 @@
 #define SQLITE_ENABLE_SESSION
 #include <stdlib.h>
 #include <string.h>
+#include <sys/resource.h>
 
 #include "tests/scratch_db.h"
 
@@ -291,6 +292,135 @@ static int veto(void *context) {
   return 1;
 }
 
+static const char *const token_losses[] = {"DELETE FROM coppice_store_catalog",
+                                           "DROP TABLE coppice_store_catalog"};
+#define WRITE_BOTH "BEGIN; INSERT INTO plums VALUES (3); INSERT INTO native VALUES (3);"
+#define COUNT_BOTH "SELECT count(*), (SELECT count(*) FROM native) FROM plums"
+
+static void a_refused_commit_stays_out_of_a_host_with_no_token(void **state) {
+  (void)state;
+  const char *modes[] = {"PRAGMA journal_mode = DELETE", "PRAGMA journal_mode = WAL",
+                         "PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = PERSIST"};
+  for (const char *const *uri = databases; *uri; uri++) {
+    for (int way = 0; way < 6; way++) {
+      sqlite3 *db = start_afresh(*uri);
+      scratch_run(db, "%s; %s", modes[way / 2], token_losses[way % 2]);
+      for (int attempt = 0; attempt < 2; attempt++) {
+        sqlite3_commit_hook(db, veto, NULL);
+        assert_refused(db, "INSERT INTO plums VALUES (4)", "constraint failed");
+        db = reopen(db, *uri);
+        assert_rows(db, COUNT_BOTH, "1|0");
+      }
+      scratch_run(db, WRITE_BOTH "COMMIT");
+      assert_null(strstr(scratch_files(), "token"));
+      scratch_run(db, "%s", token_losses[way % 2]);
+      db = reopen(db, *uri);
+      assert_rows(db, "SELECT k, coppice_check() FROM plums", "2|ok 3|ok");
+      scratch_close(db);
+    }
+  }
+}
+
+static void a_reader_with_no_token_sees_no_commit_that_waits(void **state) {
+  (void)state;
+  for (int loss = 0; loss < 2; loss++) {
+    sqlite3 *db = start_afresh("app.db");
+    scratch_run(db, "%s", token_losses[loss]);
+    sqlite3 *reader = scratch_open("app.db");
+    assert_rows(reader, "BEGIN;" COUNT_BOTH, "1|0");
+    sqlite3_busy_timeout(db, 0);
+    assert_refused(db, WRITE_BOTH "COMMIT", "locked");
+    assert_rows(reader, COUNT_BOTH "; COMMIT", "1|0");
+    /* The copy is what a kill would leave. */
+    shell("for f in app.db-coppice*; do cp $f copy.db${f#app.db}; done; cp app.db copy.db");
+    scratch_run(db, "COMMIT");
+    assert_rows(reader, COUNT_BOTH, "2|1");
+    reader = reopen(reader, "copy.db");
+    assert_rows(reader, COUNT_BOTH "; INSERT INTO plums VALUES (5); SELECT k FROM plums",
+                "1|0 2 5");
+    scratch_close(reader);
+    scratch_close(db);
+  }
+}
+
+static void a_reader_with_no_token_is_told_when_it_is_overtaken(void **state) {
+  (void)state;
+  sqlite3 *db = start_afresh("app.db");
+  scratch_run(db, "PRAGMA journal_mode = WAL; DELETE FROM coppice_store_catalog");
+  sqlite3 *reader = scratch_open("app.db");
+  assert_rows(reader, "BEGIN;" COUNT_BOTH, "1|0");
+  scratch_run(db, WRITE_BOTH "COMMIT");
+  assert_refused(reader, COUNT_BOTH, "start it again");
+  assert_rows(reader, "ROLLBACK; BEGIN;" COUNT_BOTH "; COMMIT", "2|1");
+  scratch_close(reader);
+  scratch_close(db);
+}
+
+static void a_spare_token_that_is_torn_or_foreign_is_passed_over(void **state) {
+  (void)state;
+  const char *makers[] = {"head -c 10 app.db", "head -c 64 app.db", "cat foreign"};
+  sqlite3 *db = start_afresh("app.db");
+  scratch_run(db, "DELETE FROM coppice_store_catalog");
+  sqlite3_commit_hook(db, veto, NULL);
+  assert_refused(db, "DELETE FROM plums", "constraint failed");
+  scratch_close(db);
+  shell("mv app.db-coppice-token foreign");
+  for (size_t i = 0; i < sizeof makers / sizeof *makers; i++) {
+    db = start_afresh("app.db");
+    scratch_run(db, "DELETE FROM coppice_store_catalog");
+    char command[64];
+    shell(sqlite3_snprintf(sizeof command, command, "%s >app.db-coppice-token", makers[i]));
+    assert_rows(db, COUNT_BOTH ";" WRITE_BOTH "COMMIT;" COUNT_BOTH, "1|0 2|1");
+    assert_null(strstr(scratch_files(), "token"));
+    scratch_close(db);
+  }
+}
+
+/* It finds the token at rowid 0, and drops the tables that the shadow table does not list. */
+static void a_write_of_rows_leaves_the_shadow_table_as_the_first_release_needs_it(void **state) {
+  (void)state;
+  sqlite3 *db = start_afresh("app.db");
+  assert_rows(db,
+              "VACUUM; BEGIN; INSERT INTO plums VALUES (3), (4); COMMIT;"
+              "SELECT changes(), rowid FROM coppice_store_catalog WHERE id = 0",
+              "2|0");
+  scratch_run(db, "VACUUM; EXPLAIN SELECT * FROM plums");
+  sqlite3_set_authorizer(db, authorize, &(Rule){SQLITE_UPDATE, SQLITE_DENY, NULL});
+  assert_rows(db, "INSERT INTO plums VALUES (5); SELECT count(*) FROM plums", "4");
+  scratch_close(db);
+  for (const char *const *uri = databases; *uri; uri++) {
+    db = start_afresh(*uri);
+    assert_rows(db,
+                "DROP TABLE coppice_store_catalog; INSERT INTO plums VALUES (3);"
+                "SELECT name FROM coppice_store_catalog WHERE id ORDER BY name",
+                "apples plums");
+    scratch_close(db);
+  }
+}
+
+static void an_index_on_the_token_is_refused_by_name(void **state) {
+  (void)state;
+  sqlite3 *db = start_afresh("app.db");
+  scratch_run(db, "CREATE INDEX everything ON coppice_store_catalog(token)");
+  assert_refused(db, "INSERT INTO plums VALUES (3)", "drop any index");
+  assert_rows(db, "DROP INDEX everything; INSERT INTO plums VALUES (4); SELECT * FROM plums",
+              "2 4");
+  scratch_close(db);
+}
+
+static void want_of_a_descriptor_is_no_reason_to_drop_tables(void **state) {
+  (void)state;
+  sqlite3 *db = reopen(start_afresh("app.db"), "app.db");
+  struct rlimit limit;
+  assert_int_equal(getrlimit(RLIMIT_NOFILE, &limit), 0);
+  assert_int_equal(setrlimit(RLIMIT_NOFILE, &(struct rlimit){0, limit.rlim_max}), 0);
+  const char *answer = scratch_query(db, BOTH_ROWS);
+  assert_int_equal(setrlimit(RLIMIT_NOFILE, &limit), 0);
+  scratch_assert_contains(answer, "Too many open files. Its rows are safe");
+  assert_rows(db, BOTH_ROWS, "1|2");
+  scratch_close(db);
+}
+
 static void a_function_reports_its_failed_commit_under_count_changes(void **state) {
   (void)state;
   for (const char *const *uri = databases; *uri; uri++) {
@@ -315,6 +445,13 @@ int main(void) {
       SCRATCH_TEST(a_reset_database_takes_new_tables),
       SCRATCH_TEST(rows_need_no_more_rights_than_native_ones),
       SCRATCH_TEST(a_hidden_schema_is_not_taken_for_an_empty_one),
+      SCRATCH_TEST(a_refused_commit_stays_out_of_a_host_with_no_token),
+      SCRATCH_TEST(a_reader_with_no_token_sees_no_commit_that_waits),
+      SCRATCH_TEST(a_reader_with_no_token_is_told_when_it_is_overtaken),
+      SCRATCH_TEST(a_spare_token_that_is_torn_or_foreign_is_passed_over),
+      SCRATCH_TEST(a_write_of_rows_leaves_the_shadow_table_as_the_first_release_needs_it),
+      SCRATCH_TEST(an_index_on_the_token_is_refused_by_name),
+      SCRATCH_TEST(want_of_a_descriptor_is_no_reason_to_drop_tables),
       SCRATCH_TEST(a_function_reports_its_failed_commit_under_count_changes)};
   return cmocka_run_group_tests(tests, NULL, NULL);
 }
