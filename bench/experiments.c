@@ -72,7 +72,7 @@ const Experiment EXPERIMENTS[] = {
     {"update-share", "documents, from all reads to all writes", DOCUMENTS,
      .contenders = "sqlite rocksdb leveldb hbtrie",
      .phases = "load writes-0 writes-20 writes-50 writes-80 writes-100"},
-    {"tiny-buffer", "documents, with next to no WAL index", DOCUMENTS, .contenders = "hbtrie",
+    {"tiny-buffer", "documents, with next to no memtable", DOCUMENTS, .contenders = "hbtrie",
      .settings = "buffer_mb=1", .phases = "load update get"},
     {"ycsb", "documents under YCSB's workloads", DOCUMENTS,
      .contenders = "sqlite rocksdb leveldb lmdb hbtrie lsm wbtree",
