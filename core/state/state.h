@@ -9,7 +9,7 @@
  * 2. Only the process with the lease changes the file, and it catches up with the file first. Every
  *    other process follows the file.
  * 3. Only the writer adds a commit, takes one back or freezes a tail. Only running upkeep publishes
- *    a checkpoint or frees a slot, and nothing else replaces the checkpoint while it runs.
+ *    a checkpoint or retires a slot, and nothing else replaces the checkpoint while it runs.
  * 4. A hosted commit is *decided* once a transaction starts from it or its writer says so. Nothing
  *    is frozen, and no upkeep starts, on a commit that is not decided.
  * 5. A reader pins its checkpoint's number and then checks that it is still kept. Upkeep publishes

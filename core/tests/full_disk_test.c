@@ -185,10 +185,30 @@ static void a_table_can_be_dropped_on_a_disk_that_others_filled(void **state) {
   }
 }
 
+/* Each refusal leaves cancelled rows in a tail that has no commit, and has room made again. */
+static void refused_writes_leave_the_store_as_it_was(void **state) {
+  (void)state;
+  for (int run = 0; run < RUNS; run++) {
+    start_run(run);
+    uint64_t rows = fill_disk(UINT64_MAX, 1, 10 * KB);
+    for (int attempt = 0; attempt < 20; attempt++) {
+      assert_int_equal(try_write(0, 20, 30 * KB), COPPICE_FULL);
+    }
+    coppice_txn *txn = begin_read(db);
+    for (uint64_t number = 0; number < rows; number++)
+      assert_numbered(txn, table, number, number, 10 * KB);
+    coppice_end(txn);
+    end_run();
+  }
+}
+
 int main(void) {
   const struct CMUnitTest tests[] = {
-      store_test(history_can_be_given_up), store_test(a_snapshot_can_be_dropped),
-      store_test(rows_can_be_deleted), store_test(compacting_does_what_fits),
+      store_test(history_can_be_given_up),
+      store_test(a_snapshot_can_be_dropped),
+      store_test(rows_can_be_deleted),
+      store_test(refused_writes_leave_the_store_as_it_was),
+      store_test(compacting_does_what_fits),
       store_test(a_table_can_be_dropped_on_a_disk_that_others_filled)};
   return cmocka_run_group_tests(tests, NULL, NULL);
 }

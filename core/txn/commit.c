@@ -167,7 +167,9 @@ void txn_rollback(Txn *txn) {
   txn_release_savepoints(txn, 0);
   backlog_clear(writer->backlog);
   writer_reopen(writer);
+  bool host_failed = writer_has_prepared(writer) || writer->cancel_from != 0;
   if (writer->phase != WRITER_BEGUN) discard_writes(txn);
+  if (host_failed && !state_is_in_doubt(txn->state)) upkeep_note_host_failed(writer->upkeep);
   txn_stop_writing(txn);
 }
 

@@ -53,7 +53,7 @@ bool admission_wants_room(Upkeep *upkeep, const StateSummary *now) {
 bool upkeep_should_index_for_room(Upkeep *upkeep) {
   StateSummary now = state_summary(upkeep->state);
   uint64_t needed = bytes_to_index(&now, now.active_end);
-  return !now.has_frozen && now.active_rows > 0 &&
+  return !now.has_frozen && now.active_end > now.active_start &&
          (needed < reserve_measure(upkeep->log, now.active_end).bytes / 2 ||
           needed < hidden_bytes(&upkeep->hidden, now.active_serial));
 }
@@ -61,6 +61,11 @@ bool upkeep_should_index_for_room(Upkeep *upkeep) {
 void upkeep_note_room_freed(Upkeep *upkeep) {
   upkeep->watch.has_refused = false;
   upkeep->watch.freed_at = state_summary(upkeep->state).checkpoint + 1;
+}
+
+void upkeep_note_host_failed(Upkeep *upkeep) {
+  upkeep->watch.looked_at_us = 0;
+  (void)reserve_replenish(upkeep->log, state_summary(upkeep->state).active_end, true);
 }
 
 static int refuse(Upkeep *upkeep) {

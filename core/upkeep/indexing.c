@@ -35,6 +35,8 @@ static int index_and_relocate(CheckpointBuilder *builder, const Survey *survey,
 
 int piece_index(Upkeep *upkeep, const Survey *survey, bool *did_work) {
   const Tail *frozen = state_frozen_tail(upkeep->state);
+  /* A tail with no commit goes with any checkpoint, and one may have come since the survey. */
+  if (!frozen) return COPPICE_OK;
   Coverage coverage = {tail_last(frozen)->commit, frozen->end, frozen->chain};
   SegmentSet victims;
   TRY(choose_victims_ahead(upkeep, survey, &victims));

@@ -10,8 +10,8 @@ enum {
   CRAMPED_STALE_PERCENT = 10,
   /* What a close leaves stale, in percent of the live bytes and in segments. An engine that merges
    * has stale versions among its live bytes too. */
-  LEFT_STALE_PERCENT = 75,
-  LEFT_STALE_PERCENT_IF_MERGING = 40,
+  LEFT_STALE_PERCENT = 60,
+  LEFT_STALE_PERCENT_IF_MERGING = 30,
   LEFT_STALE_SEGMENTS = 2,
   REVIEWS_PER_HISTORY = 64,
   HELD_REVIEW_STEP_US = 1000,

@@ -1,9 +1,6 @@
-/* What the files of core/upkeep share. Each calls only those after it:
- *
- *   pacing, admission, claim, worker, step, piece, indexing, compaction, thorough, shrink, publish,
- *   reclaim, builder_saved, builder_tables, relocation, by_key, builder
- *
- * The others have headers of their own, and know nothing of an Upkeep. */
+/* What the files of core/upkeep share. They call in one direction, from the writer's hooks and the
+ * steps, through the pieces, down to the builder. A file with a header of its own knows nothing of
+ * an Upkeep, but for builder, shrink and upkeep. */
 #ifndef COPPICE_UPKEEP_PRIVATE_H
 #define COPPICE_UPKEEP_PRIVATE_H
 

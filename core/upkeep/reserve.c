@@ -64,7 +64,8 @@ static void extend(Log *log, OsRoom *disk, uint64_t wanted_file_bytes) {
   uint64_t left_to_others = min_u64(disk->disk_bytes, 4 * (uint64_t)HOST_JOURNAL_BYTES);
   uint64_t most = min_u64(disk->growth_bytes, disk->disk_bytes - left_to_others);
   uint64_t bytes = min_u64(wanted_file_bytes - disk->file_bytes, most);
-  if (bytes > 0 && os_allocate(log->file, disk->file_bytes, bytes) == COPPICE_FULL) {
+  if (bytes > 0 && !log->guard.is_replaced &&
+      os_allocate(log->file, disk->file_bytes, bytes) == COPPICE_FULL) {
     disk->growth_bytes = 0;
   }
 }

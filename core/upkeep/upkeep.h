@@ -4,14 +4,13 @@
  * the claim uses pieces.h, and a transaction that spills builds its checkpoint with builder.h.
  *
  * 1. At most one thread has the *claim*. It alone appends to the side stream, builds a checkpoint
- *    and frees slots.
+ *    and retires slots.
  * 2. The claim is used only with the lease, and on a checkpoint that is decided and anchored.
- * 3. The process keeps the lease while upkeep is claimed, or is due and has a worker; and no
- * longer.
+ * 3. The process keeps the lease only while upkeep is claimed, or is due and has a worker.
  * 4. A thread that waits for the claim gets it before the worker's next step.
- * 5. A slot is freed only after a checkpoint that does not need it is durably anchored, and only if
- *    no pin, named snapshot or history_seconds needs it.
- *    Beside a host, it also waits until no one can be copying the file: see retired.h.
+ * 5. A slot is retired only after a checkpoint that does not need it is durably anchored, and only
+ *    if no pin, named snapshot or history_seconds needs it. It is freed once no one can be copying
+ *    the file: see retired.h.
  * 6. Upkeep never calls a transaction. What the catalog asks of it arrives as a Policy. */
 #ifndef COPPICE_UPKEEP_UPKEEP_H
 #define COPPICE_UPKEEP_UPKEEP_H
@@ -88,6 +87,10 @@ typedef struct CommitTerms {
 int upkeep_before_commit(Upkeep *upkeep, const CommitFacts *commit, CommitTerms *terms);
 /* The same once it has spilled for the last time. */
 int upkeep_require_room(Upkeep *upkeep, uint64_t bytes);
+
+/* After a rollback that leaves a prepared commit behind: the host may have lacked room for its
+ * half. */
+void upkeep_note_host_failed(Upkeep *upkeep);
 
 typedef struct CommitEffects {
   bool frees_space;   /* it drops a table or a snapshot */
