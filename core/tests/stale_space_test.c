@@ -1,5 +1,6 @@
 /* Space comes back with no call of coppice_compact, however few bytes it took to make it stale. */
 #include <stdio.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 #include "tests/store_fixture.h"
@@ -113,6 +114,33 @@ static void the_file_shrinks_between_small_commits(void **state) {
   }
 }
 
+static void resume_compaction_and_die(void) {
+  pid_t child = fork();
+  if (child == 0) {
+    set_in_file(open_store("store", 0, 0), "auto_compact", 1);
+    _exit(0);
+  }
+  int status = -1;
+  assert_int_equal(waitpid(child, &status, 0), child);
+  assert_int_equal(status, 0);
+}
+
+/* Without a thread, the other process does just the first piece. */
+static void a_writer_carries_on_the_upkeep_of_another_process(void **state) {
+  (void)state;
+  set_process("buffer_mb", 1);
+  for (int run = 0; run < RUNS; run += 2) {
+    start_run(run, 100, 20 * KB);
+    set_in_file(db, "auto_compact", 0);
+    for (uint64_t round = 0; round < 60; round++) write_rows(round % 10, 100, 10, 20 * KB);
+    assert_true(scratch_file_bytes("store") > 12 * MB);
+    resume_compaction_and_die();
+    for (int commit = 0; commit < 40; commit++) write_rows(100, 101, 1, 10);
+    assert_in_range(scratch_file_bytes("store"), 1, 7 * MB);
+    end_run(101, 2 * MB);
+  }
+}
+
 static void seek_first(uint64_t expected) {
   coppice_txn *txn = begin_read(db);
   coppice_cursor *cursor = NULL;
@@ -145,6 +173,7 @@ int main(void) {
                                      store_test(programs_that_each_delete_one_row_free_them_all),
                                      store_test(a_small_store_closes_small_after_many_overwrites),
                                      store_test(the_file_shrinks_between_small_commits),
+                                     store_test(a_writer_carries_on_the_upkeep_of_another_process),
                                      store_test(deleted_keys_that_reads_keep_meeting_are_indexed)};
   return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -3,7 +3,11 @@
 #include "settings/settings.h"
 #include "upkeep/builder_private.h"
 
-enum { BUFFER_BYTES_PER_TIDIED_BYTE = 4 };
+enum {
+  BUFFER_BYTES_PER_TIDIED_BYTE = 4,
+  LARGE_MEMTABLE_BYTES = 8 << 20,
+  MEMTABLE_BYTES_PER_US = 8 << 10
+};
 
 /* A trie is rewritten by indexing and by compaction alike. So indexing also empties enough segments
  * to make up for what it is expected to leave stale, going by the last tail. */
@@ -33,6 +37,17 @@ static int index_and_relocate(CheckpointBuilder *builder, const Survey *survey,
   return relocates ? compaction_finish(builder, &survey->policy) : COPPICE_OK;
 }
 
+/* Whoever lets go of a memtable last frees it, which for a large one takes longer than many
+ * commits. So the transaction that is open gets about as long to let go first. */
+static void release_after_writer(Upkeep *upkeep, Memtable *indexed) {
+  size_t bytes = memtable_memory_bytes(indexed);
+  if (upkeep->is_step && upkeep->is_own_thread && bytes >= LARGE_MEMTABLE_BYTES &&
+      locks_writer_is_here(state_locks(upkeep->state))) {
+    os_sleep_us(bytes / MEMTABLE_BYTES_PER_US);
+  }
+  memtable_release(indexed);
+}
+
 int piece_index(Upkeep *upkeep, const Survey *survey, bool *did_work) {
   const Tail *frozen = state_frozen_tail(upkeep->state);
   /* A tail with no commit goes with any checkpoint, and one may have come since the survey. */
@@ -40,6 +55,7 @@ int piece_index(Upkeep *upkeep, const Survey *survey, bool *did_work) {
   Coverage coverage = {tail_last(frozen)->commit, frozen->end, frozen->chain};
   SegmentSet victims;
   TRY(choose_victims_ahead(upkeep, survey, &victims));
+  Memtable *indexed = memtable_retain(frozen->memtable);
   CheckpointBuilder *builder = NULL;
   int status = builder_new_for_piece(upkeep, &builder);
   if (status == COPPICE_OK) {
@@ -52,6 +68,7 @@ int piece_index(Upkeep *upkeep, const Survey *survey, bool *did_work) {
     upkeep->last_dropped_bytes = 0;
   }
   upkeep_free_victims(upkeep, &victims);
+  release_after_writer(upkeep, indexed);
   *did_work = true;
   return status;
 }
