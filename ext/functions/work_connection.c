@@ -5,6 +5,7 @@
 
 #include "host/query.h"
 #include "table/sandbox.h"
+#include "thread_flags.h"
 #include "util/assert.h"
 
 static int run(sqlite3 *db, const char *sql, char **error) {
@@ -12,16 +13,15 @@ static int run(sqlite3 *db, const char *sql, char **error) {
 }
 
 static int open_calm(const char *path, int flags, const char *vfs, sqlite3 **db, char **error) {
-  static _Thread_local bool is_opening;
   *db = NULL;
-  if (is_opening) {
+  if (thread_flag(OPENS_WORK_CONNECTION)) {
     return REFUSE(error, SQLITE_ERROR,
                   "coppice: this function opens connections, so an automatic extension cannot "
                   "call it for each one");
   }
-  is_opening = true;
+  if (!thread_flag_set(OPENS_WORK_CONNECTION, true)) return SQLITE_NOMEM;
   int rc = sqlite3_open_v2(path, db, flags | SQLITE_OPEN_PRIVATECACHE, vfs);
-  is_opening = false;
+  (void)thread_flag_set(OPENS_WORK_CONNECTION, false);
   if (!*db) return SQLITE_NOMEM;
   RETURN_IF_FAILED(status_from_host(*db, rc, error));
   return sandbox_calm(*db, error);

@@ -22,6 +22,7 @@ struct Bridge {
   Write write;
   int savepoint_depth; /* SQLite's, known even before anything is written */
   uint64_t epoch;
+  bool is_reclaiming;
 };
 
 static const BackingOperations *backing_does(const Bridge *bridge) {
@@ -87,6 +88,14 @@ bool bridge_is_in_use(const Bridge *bridge) {
 TableNames *bridge_names(Bridge *bridge) {
   if (!bridge->write.is_open) table_names_doubt(&bridge->names);
   return &bridge->names;
+}
+
+void bridge_set_reclaiming(Bridge *bridge, bool is_reclaiming) {
+  bridge->is_reclaiming = is_reclaiming;
+}
+
+bool bridge_is_reclaiming(const Bridge *bridge) {
+  return bridge->is_reclaiming;
 }
 
 void bridge_doubt(Bridge *bridge) {

@@ -31,6 +31,10 @@ bool bridge_is_writing(const Bridge *bridge);
 bool bridge_is_in_use(const Bridge *bridge);
 TableNames *bridge_names(Bridge *bridge);
 
+/* While it is set, a CREATE takes over the store's table of that name. */
+void bridge_set_reclaiming(Bridge *bridge, bool is_reclaiming);
+bool bridge_is_reclaiming(const Bridge *bridge);
+
 /* The schema was read anew. */
 void bridge_doubt(Bridge *bridge);
 

@@ -10,6 +10,7 @@ typedef struct Watch {
   struct Watch *next;
   sqlite3_file *file;
   sqlite3_vfs *vfs;
+  bool is_in_checkpoint; /* one has begun, and has not flushed; only the file's user touches it */
   char host_path[];
 } Watch;
 
@@ -17,9 +18,6 @@ typedef struct Watch {
 static Watch *watches;
 static const sqlite3_io_methods *plain_methods;
 static sqlite3_io_methods watched_methods;
-
-/* The file whose WAL checkpoint this thread has begun, and not yet flushed. */
-static _Thread_local sqlite3_file *checkpointed_file;
 
 /* The file is watched, so it is on the list. */
 static Watch **place_of(const sqlite3_file *file) {
@@ -29,15 +27,20 @@ static Watch **place_of(const sqlite3_file *file) {
   return place;
 }
 
+/* Only closing this very file frees the watch. */
+static Watch *watch_of(const sqlite3_file *file) {
+  registry_lock();
+  Watch *watch = *place_of(file);
+  registry_unlock();
+  return watch;
+}
+
 static int watched_file_control(sqlite3_file *file, int operation, void *argument) {
-  if (operation == SQLITE_FCNTL_CKPT_START) checkpointed_file = file;
+  if (operation == SQLITE_FCNTL_CKPT_START) watch_of(file)->is_in_checkpoint = true;
   return plain_methods->xFileControl(file, operation, argument);
 }
 
-static int flush_store(const sqlite3_file *file) {
-  registry_lock();
-  const Watch *watch = *place_of(file); /* only closing this very file frees it */
-  registry_unlock();
+static int flush_store(const Watch *watch) {
   Beside beside = {watch->vfs, watch->host_path};
   if (!beside_exists(beside, HOST_STORE_SUFFIX)) return SQLITE_OK;
   int code = beside_flush(beside, HOST_STORE_SUFFIX);
@@ -48,9 +51,10 @@ static int flush_store(const sqlite3_file *file) {
 
 /* SQLite flushes the database at the end of a WAL checkpoint, unless synchronous is OFF. */
 static int watched_sync(sqlite3_file *file, int flags) {
-  if (checkpointed_file == file) {
-    checkpointed_file = NULL;
-    RETURN_IF_FAILED(flush_store(file));
+  Watch *watch = watch_of(file);
+  if (watch->is_in_checkpoint) {
+    watch->is_in_checkpoint = false;
+    RETURN_IF_FAILED(flush_store(watch));
   }
   return plain_methods->xSync(file, flags);
 }
@@ -89,9 +93,8 @@ int checkpoint_watch_begin(const Schema *schema) {
   size_t path_bytes = strlen(schema->path) + 1;
   Watch *watch = sqlite3_malloc64(sizeof *watch + path_bytes);
   if (!watch) return SQLITE_NOMEM;
+  *watch = (Watch){.file = schema->file, .vfs = vfs};
   memcpy(watch->host_path, schema->path, path_bytes);
-  watch->file = schema->file;
-  watch->vfs = vfs;
   registry_lock();
   bool is_watched = can_watch(schema->file);
   if (is_watched) {

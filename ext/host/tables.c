@@ -12,9 +12,6 @@ typedef struct TableChange {
   const coppice_table_options *options;
 } TableChange;
 
-/* The bridge whose CREATE, further down this thread's stack, is to take over an orphan. */
-static _Thread_local const Bridge *reclaiming_bridge;
-
 static bool has_arguments(const coppice_table_info *info, const char *arguments) {
   size_t size = arguments ? strlen(arguments) + 1 : 0;
   return info->table && info->definition.size >= size &&
@@ -70,7 +67,7 @@ static int create_job(void *context, coppice_txn *txn, char **error) {
   const TableChange *change = context;
   Bridge *bridge = change->bridge;
   coppice_table table;
-  RETURN_IF_FAILED(bridge == reclaiming_bridge
+  RETURN_IF_FAILED(bridge_is_reclaiming(bridge)
                        ? tables_find(bridge, txn, change->name, change->arguments, &table, error)
                        : make_table(change, txn, &table, error));
   return shadow_add_name(bridge_schema(bridge), table, change->name, error);
@@ -128,11 +125,11 @@ int tables_drop(Bridge *bridge, const char *name, const char *arguments, char **
 
 int tables_reclaim(Bridge *bridge, const char *name, const char *arguments, char **error) {
   const Schema *schema = bridge_schema(bridge);
-  reclaiming_bridge = bridge;
+  bridge_set_reclaiming(bridge, true);
   /* The arguments may be a stranger's, so only the first statement of this text runs. */
   int code =
       query_run(schema->db, NULL, error, "CREATE VIRTUAL TABLE \"%w\".\"%w\" USING coppice(%s)",
                 schema->name, name, arguments);
-  reclaiming_bridge = NULL;
+  bridge_set_reclaiming(bridge, false);
   return code;
 }

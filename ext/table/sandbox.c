@@ -2,11 +2,12 @@
 #include "table/sandbox.h"
 
 #include <limits.h>
+#include <stdatomic.h>
 
 #include "host/query.h"
+#include "thread_flags.h"
 
-static _Thread_local bool is_opening;
-static _Thread_local unsigned borrow_count;
+static atomic_uint borrow_count;
 
 static int compare_nothing(void *context, int left_size, const void *left, int right_size,
                            const void *right) {
@@ -47,17 +48,17 @@ int sandbox_calm(sqlite3 *db, char **error) {
 }
 
 int sandbox_open(Sandbox *sandbox, sqlite3 *asker, const char *vfs, char **error) {
-  if (is_opening && asker) {
+  bool was_opening = thread_flag(OPENS_SANDBOX);
+  if (was_opening && asker) {
     *sandbox = (Sandbox){.db = asker, .schema = "temp", .is_borrowed = true};
     sqlite3_snprintf(sizeof sandbox->table, sandbox->table, "coppice_sandbox_%u", ++borrow_count);
     return SQLITE_OK;
   }
   *sandbox = (Sandbox){.schema = "main", .table = "coppice"};
   int flags = SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE | SQLITE_OPEN_PRIVATECACHE;
-  bool was_opening = is_opening;
-  is_opening = true;
+  if (!thread_flag_set(OPENS_SANDBOX, true)) return SQLITE_NOMEM;
   int code = sqlite3_open_v2(":memory:", &sandbox->db, flags, vfs);
-  is_opening = was_opening;
+  (void)thread_flag_set(OPENS_SANDBOX, was_opening);
   RETURN_IF_FAILED(status_from_host(sandbox->db, code, error));
   RETURN_IF_FAILED(sandbox_calm(sandbox->db, error));
   RETURN_IF_FAILED(query_run(sandbox->db, NULL, error, "PRAGMA max_page_count = %d", INT_MAX));

@@ -24,3 +24,7 @@ echo 'ok no SQLite linked'
 # Without memory, Snappy's compressor throws an exception that C cannot catch.
 if grep -w snappy_compress <<<"$imports"; then exit 1; fi
 echo 'ok nothing linked that throws'
+
+# Without memory, the first use of a thread-local variable in a loaded library ends the process.
+if readelf --syms --wide "$COPPICE_EXTENSION" | grep -w TLS | grep -v -e UND -e gcov; then exit 1; fi
+echo 'ok no thread-local variable'

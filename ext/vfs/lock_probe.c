@@ -1,9 +1,7 @@
 /* The steps of the probe. */
 #include "vfs/lock_probe.h"
 
-/* xAccess is given no file, and SQLite also uses it to look for the real journals of other
- * databases. The call that belongs to the scene is this thread's next one after xLock. */
-static _Thread_local JournalAnswer next_answer;
+#include "thread_flags.h"
 
 static bool step(LockProbe *probe, LockProbe from, LockProbe to) {
   bool is_due = *probe == from;
@@ -11,15 +9,18 @@ static bool step(LockProbe *probe, LockProbe from, LockProbe to) {
   return is_due;
 }
 
-void lock_probe_arm(LockProbe *probe, bool is_wanted) {
+/* xAccess is given no file, and SQLite also uses it to look for the real journals of other
+ * databases. The call that belongs to the scene is this thread's next one after xLock. */
+bool lock_probe_arm(LockProbe *probe, bool is_wanted) {
   *probe = is_wanted ? PROBE_ARMED : PROBE_IDLE;
-  next_answer = is_wanted ? JOURNAL_EXISTS : JOURNAL_IS_ABSENT;
+  return thread_flag_set(CLAIMS_JOURNAL_EXISTS, is_wanted) &&
+         thread_flag_set(AWAITS_JOURNAL_QUESTION, true);
 }
 
 JournalAnswer lock_probe_answer_access(void) {
-  JournalAnswer answer = next_answer;
-  next_answer = JOURNAL_ASK_SYSTEM;
-  return answer;
+  if (!thread_flag(AWAITS_JOURNAL_QUESTION)) return JOURNAL_ASK_SYSTEM;
+  (void)thread_flag_set(AWAITS_JOURNAL_QUESTION, false);
+  return thread_flag(CLAIMS_JOURNAL_EXISTS) ? JOURNAL_EXISTS : JOURNAL_IS_ABSENT;
 }
 
 bool lock_probe_takes_check(LockProbe *probe) {

@@ -29,8 +29,9 @@ typedef enum LockProbe {
   PROBE_LOCKED
 } LockProbe;
 
-/* After the shared lock is granted. Unless the probe is wanted, SQLite finds no journal. */
-void lock_probe_arm(LockProbe *probe, bool is_wanted);
+/* After the shared lock is granted. Unless the probe is wanted, SQLite finds no journal.
+ * False if memory is short. */
+bool lock_probe_arm(LockProbe *probe, bool is_wanted);
 
 typedef enum JournalAnswer { JOURNAL_ASK_SYSTEM, JOURNAL_IS_ABSENT, JOURNAL_EXISTS } JournalAnswer;
 

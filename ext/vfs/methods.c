@@ -70,9 +70,11 @@ static int file_lock(sqlite3_file *base, int level) {
   if (rc == SQLITE_OK && level > SQLITE_LOCK_SHARED) rc = transaction_upgrade(file);
   if (rc != SQLITE_OK) return rc;
   ASSERT(level == SQLITE_LOCK_SHARED || coppice_is_writer(file->txn));
-  if (level == SQLITE_LOCK_SHARED) lock_probe_arm(&file->probe, wants_probe(file));
   file->lock = level;
-  return SQLITE_OK;
+  if (level > SQLITE_LOCK_SHARED || lock_probe_arm(&file->probe, wants_probe(file)))
+    return SQLITE_OK;
+  file_unlock(base, SQLITE_LOCK_NONE);
+  return SQLITE_IOERR_NOMEM;
 }
 
 /* SQLite asks only to learn whether a journal that it has found needs recovering. Outside the probe
