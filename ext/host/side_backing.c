@@ -44,8 +44,9 @@ typedef struct SideBacking {
   CommitStage stage;
   coppice_token next_token;
   bool needs_new_shadow; /* the write did not start from the host's token */
-  bool lacks_token;      /* the host had none when the write began, */
-  coppice_token start;   /* and this names the commit that it began from */
+  bool lacks_token;      /* the host had none when the write began */
+  coppice_token start;   /* names the commit that the write began from */
+  bool has_prepared;     /* the store has had a commit of this write, whatever came after */
   bool follows_own_commit;
 } SideBacking;
 
@@ -177,6 +178,8 @@ static int note_start(SideBacking *side, char **error) {
   side->lacks_token = !side->host.is_present;
   side->follows_own_commit =
       !side->lacks_token && memcmp(&side->host.token, &side->next_token, sizeof side->start) == 0;
+  side->has_prepared = false;
+  side->start = side->host.token;
   if (!side->lacks_token) return SQLITE_OK;
   return status_from_core(coppice_prepare(side->txn, COPPICE_BUFFERED, &side->start), error);
 }
@@ -222,6 +225,7 @@ static int prepare(Backing *backing, ShadowNeed need, char **error) {
   }
   const coppice_token *start = side->lacks_token ? &side->start : NULL;
   RETURN_IF_FAILED(side_store_prepare(side->store, side->txn, start, &side->next_token, error));
+  side->has_prepared = true;
   int code = need == SHADOW_REBUILT || side->needs_new_shadow
                  ? SQLITE_NOTFOUND
                  : shadow_write_token(schema, &side->next_token, error);
@@ -262,6 +266,9 @@ static void end_write(Backing *backing, bool is_committed, size_t first_savepoin
   if (is_committed && side->stage != NOT_PREPARED) {
     confirm_commit(side);
   } else {
+    if (side->has_prepared && !side->lacks_token) {
+      side_store_note_refusal(side->store, &side->start, &side->next_token);
+    }
     coppice_rollback(side->txn);
   }
   doubt(backing);

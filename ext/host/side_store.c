@@ -1,6 +1,7 @@
 #include "host/side_store.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 #include "host/beside.h"
 #include "host/checkpoint_watch.h"
@@ -183,9 +184,20 @@ static int refuse_store(const SideStore *side, int status, char **error) {
   return REFUSE(error, status_to_sqlite(status), "%s. %s", *error, remedy_for(side, status));
 }
 
+/* A connection can outlive its file, and the store at that path is then another database's. */
+static int require_own_place(const SideStore *side, char **error) {
+  const Schema *schema = side->schema;
+  int has_moved = 0;
+  if (side->handle || !side->path) return SQLITE_OK;
+  sqlite3_file_control(schema->db, schema->name, SQLITE_FCNTL_HAS_MOVED, &has_moved);
+  if (!has_moved || !os_path_is_taken(schema->path)) return SQLITE_OK;
+  return REFUSE(error, SQLITE_CANTOPEN,
+                "coppice: database \"%s\" was replaced while it was open; open it again",
+                schema->path);
+}
+
 static int try_to_begin(SideStore *side, const coppice_token *token, bool writes,
                         coppice_txn **txn) {
-  *txn = NULL;
   int status = open_store(side, 0);
   if (status != COPPICE_OK) return status;
   sqlite3_int64 mapped_bytes = -1;
@@ -197,11 +209,14 @@ static int try_to_begin(SideStore *side, const coppice_token *token, bool writes
 
 int side_store_begin(SideStore *side, const coppice_token *token, bool writes, coppice_txn **txn,
                      char **error) {
+  *txn = NULL;
+  RETURN_IF_FAILED(require_own_place(side, error));
   bool was_open = side->handle != NULL;
   int status = try_to_begin(side, token, writes, txn);
   if (was_open && is_wrong_file(status)) {
     /* A backup may have been put back, or another connection may have made a new store. */
     close_store(side);
+    RETURN_IF_FAILED(require_own_place(side, error));
     status = try_to_begin(side, token, writes, txn);
   }
   if (status == COPPICE_OK) {
@@ -217,23 +232,45 @@ int side_store_begin(SideStore *side, const coppice_token *token, bool writes, c
   return code;
 }
 
+static int find_commit_id(SideStore *side, const coppice_token *token, uint64_t *id, char **error) {
+  coppice_txn *txn;
+  RETURN_IF_FAILED(side_store_begin(side, token, false, &txn, error));
+  *id = coppice_txn_point(txn).id;
+  coppice_end(txn);
+  return SQLITE_OK;
+}
+
+/* SQLITE_NOTFOUND if later commits have outdated it. */
+static int begin_at_spare(SideStore *side, const SpareToken *spare, bool writes, coppice_txn **txn,
+                          char **error) {
+  static const coppice_token none;
+  uint64_t refused = 0, last = 0;
+  if (memcmp(&spare->refused, &none, sizeof none) != 0) {
+    RETURN_IF_FAILED(find_commit_id(side, &spare->refused, &refused, error));
+    RETURN_IF_FAILED(find_commit_id(side, NULL, &last, error));
+  }
+  return refused == last ? side_store_begin(side, &spare->start, writes, txn, error)
+                         : SQLITE_NOTFOUND;
+}
+
 /* The file is read second. A commit that was prepared before the first begin had it written by
  * then, and a writer has waited for the last one to remove it. */
 int side_store_begin_without_token(SideStore *side, bool writes, coppice_token *spare,
                                    coppice_txn **txn, char **error) {
   RETURN_IF_FAILED(side_store_begin(side, NULL, writes, txn, error));
-  coppice_token found;
+  SpareToken found;
   int code = side->path ? spare_token_read(side->beside, &found, error) : SQLITE_NOTFOUND;
   *spare = (coppice_token){0};
   if (code == SQLITE_NOTFOUND) return SQLITE_OK;
   coppice_end(*txn);
   *txn = NULL;
   RETURN_IF_FAILED(code);
-  code = side_store_begin(side, &found, writes, txn, error);
-  if (code == SQLITE_OK) *spare = found;
-  if (code != SQLITE_CANTOPEN && code != SQLITE_CORRUPT && code != SQLITE_BUSY_SNAPSHOT)
-    return code;
-  /* It was torn before anything was prepared, or is left from another store. */
+  code = begin_at_spare(side, &found, writes, txn, error);
+  if (code == SQLITE_OK) *spare = found.start;
+  /* It is outdated, was torn before anything was prepared, or is left from another store. */
+  bool is_useless = code == SQLITE_NOTFOUND || code == SQLITE_BUSY_SNAPSHOT ||
+                    code == SQLITE_CORRUPT || code == SQLITE_CANTOPEN;
+  if (!is_useless) return code;
   status_clear_message(error);
   return side_store_begin(side, NULL, writes, txn, error);
 }
@@ -255,6 +292,8 @@ static int holds_rows(const SideStore *side, coppice_txn *txn, bool *holds, char
 /* `*txn` stays NULL if the file holds rows. */
 static int begin_if_empty(SideStore *side, coppice_txn **txn, char **error) {
   close_store(side);
+  *txn = NULL;
+  RETURN_IF_FAILED(require_own_place(side, error));
   coppice_txn *begun = NULL;
   bool is_taken = false;
   int status = open_store(side, COPPICE_OPEN_CREATE);
@@ -330,8 +369,8 @@ int side_store_prepare(SideStore *side, coppice_txn *txn, const coppice_token *s
                        coppice_token *token, char **error) {
   mark_undecided(side);
   if (start && side->path && !side->is_new) {
-    RETURN_IF_FAILED(
-        spare_token_write(side->beside, start, side->flushing != FLUSHES_NOTHING, error));
+    RETURN_IF_FAILED(spare_token_write(side->beside, &(SpareToken){.start = *start},
+                                       side->flushing != FLUSHES_NOTHING, error));
   }
   /* COPPICE_DURABLE also promises that the host keeps its half, which only a known host does. */
   bool is_durable = side->flushing == FLUSHES_COMMITS;
@@ -366,4 +405,14 @@ void side_store_drop_spare_token(SideStore *side) {
   int code = spare_token_remove(side->beside, is_durable);
   if (code != SQLITE_OK) code = spare_token_remove(side->beside, false);
   if (code != SQLITE_OK) sqlite3_log(code, "coppice: cannot remove \"%s-token\"", side->path);
+}
+
+/* If this fails, the host's token still keeps the commit out. */
+void side_store_note_refusal(SideStore *side, const coppice_token *start,
+                             const coppice_token *refused) {
+  char *error = NULL;
+  if (side->path && !side->is_new && memcmp(start, refused, sizeof *start) != 0) {
+    (void)spare_token_write(side->beside, &(SpareToken){*start, *refused}, false, &error);
+  }
+  sqlite3_free(error);
 }

@@ -43,6 +43,9 @@ int side_store_prepare(SideStore *side, coppice_txn *txn, const coppice_token *s
                        coppice_token *token, char **error);
 /* After the host has committed a token. */
 void side_store_confirm(SideStore *side);
+/* Before the rollback of a commit that was prepared from the host's token `start`. */
+void side_store_note_refusal(SideStore *side, const coppice_token *start,
+                             const coppice_token *refused);
 /* After a commit of the host, unless the one before it was ours too and left a token there. */
 void side_store_drop_spare_token(SideStore *side);
 

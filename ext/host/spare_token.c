@@ -14,7 +14,7 @@ bool spare_token_exists(Beside beside) {
   return beside_has_bytes(beside, SUFFIX);
 }
 
-int spare_token_read(Beside beside, coppice_token *token, char **error) {
+int spare_token_read(Beside beside, SpareToken *token, char **error) {
   if (!spare_token_exists(beside)) return SQLITE_NOTFOUND;
   int code = beside_read(beside, SUFFIX, token, sizeof *token);
   /* A writer may remove the file at any moment. */
@@ -23,7 +23,7 @@ int spare_token_read(Beside beside, coppice_token *token, char **error) {
   return refuse(beside, code, "read", error);
 }
 
-int spare_token_write(Beside beside, const coppice_token *token, bool is_durable, char **error) {
+int spare_token_write(Beside beside, const SpareToken *token, bool is_durable, char **error) {
   int code = beside_write(beside, SUFFIX, (coppice_bytes){token, sizeof *token}, is_durable);
   return refuse(beside, code, "write", error);
 }

@@ -321,6 +321,50 @@ static void a_refused_commit_stays_out_of_a_host_with_no_token(void **state) {
   }
 }
 
+static void a_refused_commit_stays_out_if_the_token_goes_afterwards(void **state) {
+  (void)state;
+  for (int way = 0; way < 8; way++) {
+    bool is_outdated = way & 4;
+    sqlite3 *db = start_afresh("app.db");
+    sqlite3_commit_hook(db, veto, NULL);
+    assert_refused(db, "BEGIN; DROP TABLE apples; DELETE FROM plums; COMMIT", "constraint failed");
+    sqlite3_commit_hook(db, NULL, NULL);
+    if (is_outdated) {
+      /* A writer of the first release leaves the file where it is. */
+      shell("cp app.db-coppice-token kept");
+      scratch_run(db, WRITE_BOTH "COMMIT");
+      shell("mv kept app.db-coppice-token");
+    }
+    if (way & 2) db = reopen(db, "app.db");
+    scratch_run(db, "%s", token_losses[way % 2]);
+    assert_rows(db, BOTH_ROWS, is_outdated ? "1|2 1|3" : "1|2");
+    scratch_run(db, "UPDATE apples SET k = 5");
+    db = reopen(db, "app.db");
+    assert_rows(db, BOTH_ROWS, is_outdated ? "5|2 5|3" : "5|2");
+    assert_string_equal(scratch_files(), "app.db app.db-coppice");
+    scratch_close(db);
+  }
+}
+
+static void a_connection_to_a_deleted_host_leaves_its_successor_alone(void **state) {
+  (void)state;
+  const char *pasts[] = {"CREATE TABLE native(k)", TWO_TABLES,
+                         TWO_TABLES "DELETE FROM coppice_store_catalog"};
+  for (size_t i = 0; i < sizeof pasts / sizeof *pasts; i++) {
+    shell("rm -f app.db*");
+    sqlite3 *stale = scratch_open("app.db");
+    scratch_run(stale, "PRAGMA journal_mode = WAL; %s", pasts[i]);
+    sqlite3 *db = start_afresh("app.db");
+    assert_refused(stale, "CREATE VIRTUAL TABLE pears USING coppice", "open it again");
+    assert_refused(stale, "SELECT coppice_repair()", "open it again");
+    if (i > 0) assert_refused(stale, BOTH_ROWS, "open it again");
+    scratch_close(stale);
+    db = reopen(db, "app.db");
+    assert_rows(db, "UPDATE apples SET k = 5;" BOTH_ROWS, "5|2");
+    scratch_close(db);
+  }
+}
+
 static void a_reader_with_no_token_sees_no_commit_that_waits(void **state) {
   (void)state;
   for (int loss = 0; loss < 2; loss++) {
@@ -358,7 +402,7 @@ static void a_reader_with_no_token_is_told_when_it_is_overtaken(void **state) {
 
 static void a_spare_token_that_is_torn_or_foreign_is_passed_over(void **state) {
   (void)state;
-  const char *makers[] = {"head -c 10 app.db", "head -c 64 app.db", "cat foreign"};
+  const char *makers[] = {"head -c 10 app.db", "head -c 128 app.db", "cat foreign"};
   sqlite3 *db = start_afresh("app.db");
   scratch_run(db, "DELETE FROM coppice_store_catalog");
   sqlite3_commit_hook(db, veto, NULL);
@@ -446,6 +490,8 @@ int main(void) {
       SCRATCH_TEST(rows_need_no_more_rights_than_native_ones),
       SCRATCH_TEST(a_hidden_schema_is_not_taken_for_an_empty_one),
       SCRATCH_TEST(a_refused_commit_stays_out_of_a_host_with_no_token),
+      SCRATCH_TEST(a_refused_commit_stays_out_if_the_token_goes_afterwards),
+      SCRATCH_TEST(a_connection_to_a_deleted_host_leaves_its_successor_alone),
       SCRATCH_TEST(a_reader_with_no_token_sees_no_commit_that_waits),
       SCRATCH_TEST(a_reader_with_no_token_is_told_when_it_is_overtaken),
       SCRATCH_TEST(a_spare_token_that_is_torn_or_foreign_is_passed_over),
