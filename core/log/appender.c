@@ -46,11 +46,18 @@ int appender_seek(Appender *appender, uint64_t position) {
   return COPPICE_OK;
 }
 
+/* Suppose that writing a checkpoint's anchor fails. The anchor may be in the file even so, while
+ * its builder gives up the checkpoint and frees its slots. A transaction that was open meanwhile
+ * would take one of those and write over it. So no slot is given out until the file has been read
+ * anew. The failure is marked before the slots are freed, hence the order here. */
 static int allocate(Appender *appender, uint64_t number, Segment *segment) {
   Log *log = appender->log;
   /* Readers of the newest checkpoint follow the commit stream; only the next reaches the other. */
   uint64_t born = log->checkpoint + (appender->stream == SIDE_STREAM);
-  return segments_allocate(&log->segments, number, born, segment);
+  TRY(segments_allocate(&log->segments, number, born, segment));
+  int status = log_require_certainty(log);
+  if (status != COPPICE_OK) segments_trim_after(&log->segments, number - 1);
+  return status;
 }
 
 static int write_zeros(Log *log, uint64_t start, uint64_t end) {

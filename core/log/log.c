@@ -46,6 +46,10 @@ int log_find_slot(Log *log, uint64_t number, uint32_t *slot) {
   return find_slot(log, number, true, slot);
 }
 
+void log_report_failed_flush(Log *log) {
+  set_error_message("an earlier flush of %s failed", os_path(log->file));
+}
+
 void log_report_damage(Log *log, uint64_t address, const char *what) {
   uint32_t slot = 0;
   if (find_slot(log, log_segment_of(log, address), false, &slot) == COPPICE_OK) {
@@ -110,9 +114,8 @@ int log_flush(Log *log) {
   if (log->is_anonymous) return COPPICE_OK;
   /* The kernel reports a lost write to one flush only, so none may overtake the one that hears. */
   mutex_lock(&log->flush_mutex);
-  bool had_failed = log->flush_failed;
-  int status = had_failed ? FAIL(COPPICE_IO, "an earlier flush of %s failed", os_path(log->file))
-                          : os_flush(log->file);
+  int status = log_require_certainty(log);
+  if (status == COPPICE_OK) status = os_flush(log->file);
   if (status != COPPICE_OK) {
     log->flush_failed = true;
     guard_disarm(&log->guard);

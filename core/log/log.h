@@ -32,11 +32,12 @@ typedef struct Log {
   void *finder;
   uint64_t payload_bytes;
   uint64_t cache_owner;
-  bool is_anonymous;               /* it cannot outlive the process, so flushes do nothing */
-  _Atomic uint64_t checkpoint;     /* the number of the newest, which dates new segments */
-  _Atomic uint64_t durable_anchor; /* the newest checkpoint whose anchor we saw flushed */
-  Mutex flush_mutex;               /* held across a flush */
-  atomic_bool flush_failed;        /* what the file holds is unknown until it is read anew */
+  bool is_anonymous;                /* it cannot outlive the process, so flushes do nothing */
+  _Atomic uint64_t checkpoint;      /* the number of the newest, which dates new segments */
+  _Atomic uint64_t durable_anchor;  /* the newest checkpoint whose anchor we saw flushed */
+  Mutex flush_mutex;                /* held across a flush */
+  atomic_bool flush_failed;         /* what the file holds is unknown until it is read anew */
+  atomic_bool is_appending[GHOSTS]; /* a transaction or a builder may read back what it wrote */
   _Atomic uint64_t bytes_read, bytes_written, flushes;
 } Log;
 
@@ -71,9 +72,23 @@ static inline uint64_t log_file_offset(const Log *log, uint32_t slot, uint64_t a
 /* The slot of a segment, for reading. NOT_FOUND if there is no such segment. */
 int log_find_slot(Log *log, uint64_t number, uint32_t *slot);
 
+void log_report_failed_flush(Log *log);
+/* IO while `flush_failed` is set. */
+static inline int log_require_certainty(Log *log) {
+  if (!log->flush_failed) return COPPICE_OK;
+  log_report_failed_flush(log);
+  return COPPICE_IO;
+}
+
 /* Sets the message, with the file and the offset. Use through log_damaged. */
 void log_report_damage(Log *log, uint64_t address, const char *what);
+/* A flush that fails on one thread can take with it what another has written and not yet flushed.
+ * When that one reads its own bytes back and finds others, the file is not damaged. */
 static inline int log_damaged(Log *log, uint64_t address, const char *what) {
+  if (log->flush_failed && (log->is_appending[COMMIT_STREAM] || log->is_appending[SIDE_STREAM])) {
+    log_report_failed_flush(log);
+    return COPPICE_IO;
+  }
   log_report_damage(log, address, what);
   return COPPICE_CORRUPT;
 }

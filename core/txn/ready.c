@@ -7,6 +7,7 @@
 static int resolve_doubt(Txn *txn) {
   if (!state_is_in_doubt(txn->state)) return COPPICE_OK;
   upkeep_claim(txn->writer->upkeep);
+  txn->writer->log->is_appending[COMMIT_STREAM] = false;
   int status = state_resolve_doubt(txn->state);
   if (status == COPPICE_OK) status = txn_rebase(txn);
   if (status != COPPICE_OK) state_cast_doubt(txn->state);
@@ -132,6 +133,7 @@ int txn_get_ready(Txn *txn) {
   TRY(appender_seek(&writer->commits, end.address));
   TRY(erase_torn_rest(writer, &end));
   writer->phase = WRITER_WRITING;
+  writer->log->is_appending[COMMIT_STREAM] = true;
   return COPPICE_OK;
 }
 

@@ -123,6 +123,7 @@ void txn_stop_writing(Txn *txn) {
   appender_trim(&writer->commits);
   backlog_trim(writer->backlog);
   writer->phase = WRITER_IDLE;
+  writer->log->is_appending[COMMIT_STREAM] = false;
   if (txn->keeps_writer) {
     txn_start_writing(txn);
   } else {

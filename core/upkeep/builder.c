@@ -144,6 +144,8 @@ static size_t buffer_bytes_within(const DiskRoom *room) {
 }
 
 int builder_new(Upkeep *upkeep, CheckpointBuilder **builder) {
+  /* After a failed anchor, the file's checkpoint may lie just where this builder would write. */
+  TRY(log_require_certainty(upkeep->log));
   const Checkpoint *current = current_checkpoint(upkeep);
   TRY(appender_seek(&upkeep->side, current->side_end));
   CheckpointBuilder *made = memory_zeroed(1, sizeof *made);
@@ -152,6 +154,7 @@ int builder_new(Upkeep *upkeep, CheckpointBuilder **builder) {
       (IndexWriter){write_block, release_block, drop_row, must_move, move_document, should_pause};
   made->upkeep = upkeep;
   made->log = upkeep->log;
+  made->log->is_appending[SIDE_STREAM] = true;
   made->side = &upkeep->side;
   made->side_start = current->side_end;
   made->by_key_rows = UINT64_MAX;
@@ -181,6 +184,7 @@ int builder_new_for_piece(Upkeep *upkeep, CheckpointBuilder **builder) {
 
 void builder_free(CheckpointBuilder *builder) {
   ASSERT(builder->upkeep->is_claimed);
+  builder->log->is_appending[SIDE_STREAM] = false;
   clear_mark(&builder->built);
   log_reader_free(&builder->reader);
   scratch_free(&builder->scratch);
