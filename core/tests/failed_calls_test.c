@@ -1,6 +1,6 @@
 /* Fails the Nth call of each kind, through coppice.h. Each plan tries an even spread of N that
  * depends on the seed; COPPICE_ROUNDS makes it denser. With the argument `every`, it tries every N
- * in shorter workloads. */
+ * in shorter workloads. Any other argument is a pattern of names. */
 #include "tests/trial.h"
 
 static size_t fail_plans(SimCall call, SimFault fault, unsigned threads) {
@@ -39,6 +39,22 @@ static void test_failures_beside_background_work(void **state) {
   }
 }
 
+/* The writer is in the middle of a long transaction then, and knows nothing of the failure. */
+static void test_failures_of_background_work(void **state) {
+  (void)state;
+  size_t reported = 0;
+  for (size_t number = 0; number < STORE_PLANS; number++) {
+    Plan plan = store_plan(number, 100, 6);
+    plan.threads = 1;
+    plan.large_percent = 60;
+    plan.fails_in_background = true;
+    size_t runs = test_setting("COPPICE_ROUNDS", 1);
+    reported += trial_faults(&plan, SIM_WRITE, FAULT_ONCE, 16 * runs);
+    reported += trial_faults(&plan, SIM_FLUSH, FAULT_ONCE, 6 * runs);
+  }
+  assert_true(reported > 0);
+}
+
 static void test_every_call(void **state) {
   (void)state;
   size_t runs = 0;
@@ -60,6 +76,7 @@ static void test_every_call(void **state) {
 int main(int argc, char **argv) {
   const struct CMUnitTest every[] = {cmocka_unit_test(test_every_call)};
   if (argc > 1 && strcmp(argv[1], "every") == 0) return cmocka_run_group_tests(every, NULL, NULL);
+  if (argc > 1) cmocka_set_test_filter(argv[1]);
   const struct CMUnitTest tests[] = {
       failing("allocations", SIM_ALLOCATE),
       failing("reads", SIM_READ),
@@ -68,6 +85,7 @@ int main(int argc, char **argv) {
       failing("other_calls", SIM_OTHER),
       cmocka_unit_test(test_full_disk),
       cmocka_unit_test(test_writers_do_the_work_of_threads_that_fail_to_start),
-      cmocka_unit_test(test_failures_beside_background_work)};
+      cmocka_unit_test(test_failures_beside_background_work),
+      cmocka_unit_test(test_failures_of_background_work)};
   return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -1,6 +1,8 @@
 /* The table of OS calls over the simulated disk, and the failures that it injects. */
 #include <errno.h>
+#include <inttypes.h>
 #include <stdatomic.h>
+#include <stdio.h>
 #include <stdlib.h>
 
 #include "tests/sim_parts.h"
@@ -70,7 +72,7 @@ static int enter(SimCall call) {
   lock_machine();
   bool can_be_interrupted = call == SIM_READ || call == SIM_WRITE || call == SIM_FLUSH;
   if (sim.choppy && can_be_interrupted && draw_below(&machine.random, 4) == 0) return EINTR;
-  if (is_shielded) return 0;
+  if (is_shielded || (is_tester && sim.shields_tester)) return 0;
   machine.counts[call]++;
   if (call != machine.failing_call || !has_failed() || machine.fault == FAULT_FULL_DISK) return 0;
   return machine.fault == FAULT_FOR_GOOD || machine.counts[call] == machine.failing_at ? EIO : 0;
@@ -94,6 +96,12 @@ static SimFile *file_of(int descriptor) {
 
 static bool opened_with(int descriptor, int flag) {
   return (machine.descriptors[descriptor].flags & flag) != 0;
+}
+
+static void trace(const char *call, int descriptor, size_t offset, size_t size, int error) {
+  if (!sim.is_traced) return;
+  printf("  %s%s of file %" PRIu64 ": %zu bytes at %zu, error %d\n", is_tester ? "" : "background ",
+         call, file_of(descriptor)->inode, size, offset, error);
 }
 
 static void announce_change(void) {
@@ -224,6 +232,7 @@ static ssize_t write_file(int descriptor, const void *data, size_t size, off_t o
   size = chop(descriptor, min_size(size, largest_size(file) - (size_t)offset));
   const size_t parts[] = {0, size, error ? draw_below(&machine.random, size) / 512 * 512 : 0};
   if (error) size = parts[draw_below(&machine.random, 3)];
+  trace("write", descriptor, (size_t)offset, size, error);
   if (size) sim_file_write(file, (size_t)offset, slice_of(data, size));
   announce_change();
   return leave(error, size);
@@ -234,6 +243,7 @@ static int truncate_file(int descriptor, off_t size) {
   SimFile *file = file_of(descriptor);
   if (!opened_with(descriptor, O_RDWR)) error = EINVAL;
   if (!error && (size_t)size > largest_size(file)) error = ENOSPC;
+  trace("resize", descriptor, (size_t)size, 0, error);
   if (error) return leave(error, 0);
   sim_file_resize(file, (size_t)size);
   announce_change();
@@ -264,6 +274,7 @@ static int flush_file(int descriptor) {
   announce_change();
   if (error == EINTR) return leave(error, 0);
   SimFile *file = file_of(descriptor);
+  trace("flush", descriptor, 0, 0, error);
   if (error) sim_file_lose_writes(file, &machine.random);
   sim_file_flush(file);
   for (size_t i = 0; error && i < DESCRIPTORS_MAX; i++) {
@@ -290,6 +301,7 @@ static void start_writeback(int descriptor, off_t offset, off_t size) {
 
 static void drop_cache(int descriptor) {
   lock_machine();
+  trace("drop of the cache", descriptor, 0, 0, 0);
   sim_file_drop_cache(file_of(descriptor));
   unlock_machine();
 }

@@ -39,7 +39,9 @@ static inline SimFault sim_last_fault(SimCall call) {
 typedef struct SimControls {
   /* Files opened under different numbers look unrelated, as they do to two processes. */
   unsigned process;
-  bool choppy; /* transfers are short, and calls are interrupted */
+  bool is_traced;      /* each write, resize and flush is printed */
+  bool shields_tester; /* only the calls of other threads fail or count */
+  bool choppy;         /* transfers are short, and calls are interrupted */
   /* Called after each write and before each flush, where a cut has the most to work on. */
   void (*at_change)(void *context);
   void *context;

@@ -157,7 +157,10 @@ static bool run_with_fault(const Plan *plan, SimCall call, uint64_t nth, SimFaul
   for (size_t i = 0, failing = 0; i < plan->steps && failing < STEPS_WHILE_FAILING; i++) {
     trial_step(&trial);
     failing += sim_count(call) >= nth;
-    if (failing == 1) add_crash(&crashes);
+    if (failing != 1) continue;
+    add_crash(&crashes);
+    /* A commit that was acknowledged in spite of the failure shows to every process at once. */
+    if (nth % 2) trial_verify(&trial);
   }
   (void)sim_heal();
   trial.expects_failures = false;

@@ -355,6 +355,8 @@ void trial_start(Trial *trial, const Plan *plan, SimDisk *disk, uint64_t seed, c
   sim_start(disk, draw(&trial->random));
   if (plan->steps_upkeep) sim.at_sleep = step_other_processes;
   sim.sleep_context = trial;
+  sim.shields_tester = plan->fails_in_background;
+  sim.is_traced = test_setting("COPPICE_TRACE", 0) > 1;
   for (size_t who = 0; who < CLIENTS; who++) {
     trial->clients[who].plan = plan;
     trial->processes[who] = sim.process + (chance(trial, 60) ? (unsigned)who : 0);
