@@ -3,6 +3,7 @@
 
 #include "functions/call.h"
 #include "functions/system_table.h"
+#include "vfs/vfs.h"
 
 typedef struct Function {
   const char *name;
@@ -29,6 +30,17 @@ static const Function FUNCTIONS[] = {
     {"coppice_config", call_config, 1, 2, 2},
 };
 
+typedef struct Dispatch {
+  const Function *function;
+  Call *call;
+  char **error;
+} Dispatch;
+
+static int run_function(void *context) {
+  const Dispatch *pending = context;
+  return pending->function->run(pending->call, pending->error);
+}
+
 static void dispatch(sqlite3_context *context, int count, sqlite3_value **values) {
   const Function *function = sqlite3_user_data(context);
   Call call = {.context = context, .db = sqlite3_context_db_handle(context)};
@@ -38,7 +50,9 @@ static void dispatch(sqlite3_context *context, int count, sqlite3_value **values
   char *error = NULL;
   sqlite3_value *schema = count > function->schema_index ? values[count - 1] : NULL;
   int rc = call_schema_name(call.db, schema, &call.schema, &error);
-  if (rc == SQLITE_OK) rc = function->run(&call, &error);
+  if (rc == SQLITE_OK) {
+    rc = vfs_run_guarded(call.db, call.schema, run_function, &(Dispatch){function, &call, &error});
+  }
   if (rc != SQLITE_OK) {
     sqlite3_result_error(context, error ? error : sqlite3_errstr(rc), -1);
     sqlite3_result_error_code(context, rc);

@@ -1,9 +1,11 @@
-/* The virtual table module behind every system table. */
+/* The virtual table module behind every system table. To SQLite each is a table of main, so it does
+ * not guard the schema that is listed. */
 #include "functions/system_table.h"
 
 #include <string.h>
 
 #include "functions/call.h"
+#include "vfs/vfs.h"
 
 typedef struct SystemVtab {
   sqlite3_vtab base;
@@ -49,12 +51,13 @@ static int system_best_index(sqlite3_vtab *vtab, sqlite3_index_info *info) {
   info->estimatedCost = 1000;
   for (int i = 0; i < info->nConstraint; i++) {
     const struct sqlite3_index_constraint *constraint = &info->aConstraint[i];
-    if (constraint->iColumn != schema_column || constraint->op != SQLITE_INDEX_CONSTRAINT_EQ)
-      continue;
+    bool is_equality = constraint->op == SQLITE_INDEX_CONSTRAINT_EQ ||
+                       constraint->op == SQLITE_INDEX_CONSTRAINT_IS;
+    if (constraint->iColumn != schema_column || !is_equality) continue;
     rc = SQLITE_CONSTRAINT;
     if (!constraint->usable) continue;
     info->aConstraintUsage[i].argvIndex = 1;
-    info->aConstraintUsage[i].omit = 1;
+    info->aConstraintUsage[i].omit = constraint->op == SQLITE_INDEX_CONSTRAINT_EQ;
     info->estimatedCost = 10;
     return SQLITE_OK;
   }
@@ -70,12 +73,22 @@ static int system_open(sqlite3_vtab *vtab, sqlite3_vtab_cursor **cursor) {
   return SQLITE_OK;
 }
 
-static void end_scan(SystemCursor *cursor) {
+static int free_scan(void *context) {
+  SystemCursor *cursor = context;
   if (cursor->scan.state) cursor->table->finish(&cursor->scan);
   sqlite3_free(cursor->scan.state);
   sqlite3_free(cursor->scan.schema);
   cursor->scan = (SystemScan){.db = cursor->scan.db};
   host_read_end(&cursor->read);
+  return SQLITE_OK;
+}
+
+static int run_guarded(SystemCursor *cursor, int (*run)(void *cursor)) {
+  return vfs_run_guarded(cursor->scan.db, cursor->scan.schema, run, cursor);
+}
+
+static void end_scan(SystemCursor *cursor) {
+  if (cursor->scan.schema) run_guarded(cursor, free_scan);
 }
 
 static int system_close(sqlite3_vtab_cursor *cursor) {
@@ -84,13 +97,29 @@ static int system_close(sqlite3_vtab_cursor *cursor) {
   return SQLITE_OK;
 }
 
-static int system_next(sqlite3_vtab_cursor *base) {
-  SystemCursor *cursor = (SystemCursor *)base;
+static int step_scan(void *context) {
+  SystemCursor *cursor = context;
   cursor->row++;
-  int rc = cursor->table->step(&cursor->scan, &base->pVtab->zErrMsg);
-  if (rc != SQLITE_DONE) return rc;
-  end_scan(cursor);
-  return SQLITE_OK;
+  int rc = cursor->table->step(&cursor->scan, &cursor->base.pVtab->zErrMsg);
+  return rc == SQLITE_DONE ? free_scan(cursor) : rc;
+}
+
+static int system_next(sqlite3_vtab_cursor *base) {
+  return run_guarded((SystemCursor *)base, step_scan);
+}
+
+static int start_scan(void *context) {
+  SystemCursor *cursor = context;
+  SystemScan *scan = &cursor->scan;
+  char **error = &cursor->base.pVtab->zErrMsg;
+  HostRead read;
+  RETURN_IF_FAILED(host_read_begin(scan->db, scan->schema, &read, error));
+  cursor->read = read;
+  scan->txn = read.txn;
+  scan->state = allocate_zeros(cursor->table->state_bytes);
+  if (!scan->state) return SQLITE_NOMEM;
+  RETURN_IF_FAILED(cursor->table->start(scan, error));
+  return step_scan(cursor);
 }
 
 static int system_filter(sqlite3_vtab_cursor *base, int plan, const char *plan_text, int count,
@@ -98,21 +127,13 @@ static int system_filter(sqlite3_vtab_cursor *base, int plan, const char *plan_t
   (void)plan;
   (void)plan_text;
   SystemCursor *cursor = (SystemCursor *)base;
-  SystemScan *scan = &cursor->scan;
-  char **error = &base->pVtab->zErrMsg;
   const char *schema;
   end_scan(cursor);
   cursor->row = 0;
-  RETURN_IF_FAILED(call_schema_name(scan->db, count ? values[0] : NULL, &schema, error));
-  HostRead read;
-  RETURN_IF_FAILED(host_read_begin(scan->db, schema, &read, error));
-  cursor->read = read;
-  scan->txn = read.txn;
-  scan->schema = sqlite3_mprintf("%s", schema);
-  scan->state = allocate_zeros(cursor->table->state_bytes);
-  if (!scan->schema || !scan->state) return SQLITE_NOMEM;
-  RETURN_IF_FAILED(cursor->table->start(scan, error));
-  return system_next(base);
+  RETURN_IF_FAILED(
+      call_schema_name(cursor->scan.db, count ? values[0] : NULL, &schema, &base->pVtab->zErrMsg));
+  cursor->scan.schema = sqlite3_mprintf("%s", schema);
+  return cursor->scan.schema ? run_guarded(cursor, start_scan) : SQLITE_NOMEM;
 }
 
 static int system_eof(sqlite3_vtab_cursor *cursor) {

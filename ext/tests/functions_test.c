@@ -54,6 +54,35 @@ static void stop_worker(Worker *worker) {
   scratch_close(worker->db);
 }
 
+static void functions_take_turns_in_a_shared_cache(void **state) {
+  static const char *const statements[] = {
+      "SELECT coppice_seq('aux'), coppice_seq_at('now', 'aux')",
+      "SELECT CASE coppice_check('aux') WHEN 'ok' THEN 1 ELSE abs(-9223372036854775808) END",
+      "SELECT count(*) FROM coppice_stats('aux'); SELECT count(*) FROM coppice_commits('aux')"};
+  enum { READERS = sizeof statements / sizeof *statements };
+  Worker workers[READERS + 1] = {0};
+  for (size_t i = 0; i <= READERS; i++) {
+    workers[i].db = scratch_open(":memory:");
+    scratch_run(
+        workers[i].db,
+        "ATTACH 'file:app.db?cache=shared&vfs=%s' AS aux; PRAGMA aux.synchronous=OFF;"
+        "PRAGMA read_uncommitted=ON; CREATE VIRTUAL TABLE IF NOT EXISTS aux.kv USING coppice",
+        (const char *)*state);
+  }
+  for (size_t i = 0; i < READERS; i++) {
+    workers[i].sql = statements[i];
+    assert_int_equal(pthread_create(&workers[i].thread, NULL, repeat_until_stopped, &workers[i]),
+                     0);
+  }
+  sqlite3 *db = workers[READERS].db;
+  for (int i = 0; i < 1500; i++)
+    scratch_run(db, "REPLACE INTO kv VALUES(%d, randomblob(200))", i % 200);
+  for (size_t i = 0; i < READERS; i++) stop_worker(&workers[i]);
+  assert_rows(db, "SELECT count(*), coppice_check('aux') FROM kv", "200|ok");
+  assert_rows(db, "SELECT count(*) > 0 FROM coppice_commits WHERE schema IS 'aux'", "1");
+  scratch_close(db);
+}
+
 static void a_backup_is_one_snapshot_while_a_writer_goes_on(void **state) {
   sqlite3 *db = open_filled(state);
   Worker writer;
@@ -171,6 +200,12 @@ static int run_line(void *db, int count, char **values, char **names) {
   return 0;
 }
 
+/* No comparison tells the two zeros apart. */
+static void sign_bit(sqlite3_context *context, int count, sqlite3_value **values) {
+  (void)count;
+  sqlite3_result_int(context, signbit(sqlite3_value_double(values[0])) != 0);
+}
+
 static void a_dump_restores_every_value_exactly(void **state) {
   sqlite3 *db = open_named(state, "app.db");
   scratch_run(db,
@@ -188,11 +223,11 @@ static void a_dump_restores_every_value_exactly(void **state) {
   sqlite3 *restored = open_named(state, "restored.db");
   assert_int_equal(sqlite3_exec(db, "SELECT line FROM coppice_dump", run_line, restored, NULL), 0);
   scratch_run(restored, "ATTACH 'app.db' AS original");
-  /* atan2 tells the two zeros apart. */
+  sqlite3_create_function(restored, "sign_bit", 1, SQLITE_UTF8, NULL, sign_bit, NULL, NULL);
   assert_rows(
       restored,
       "SELECT count(*) FROM main.[it's \"odd\"] a JOIN native b ON b.rowid = a.k WHERE a.v IS b.v"
-      " AND typeof(a.v) = typeof(b.v) AND atan2(a.v, -1) IS atan2(b.v, -1)",
+      " AND typeof(a.v) = typeof(b.v) AND sign_bit(a.v) = sign_bit(b.v)",
       "8000");
   scratch_close(restored);
   scratch_close(db);
@@ -242,6 +277,7 @@ int main(void) {
       BOTH_WAYS(a_backup_is_one_snapshot_while_a_writer_goes_on),
       BOTH_WAYS(a_backup_keeps_rowids_and_the_collations_of_the_application),
       BOTH_WAYS(two_compactions_at_once_take_turns),
+      BOTH_WAYS(functions_take_turns_in_a_shared_cache),
       BOTH_WAYS(long_work_can_be_interrupted),
       BOTH_WAYS(a_dump_restores_every_value_exactly),
       BOTH_WAYS(a_dump_keeps_text_that_utf8_cannot_carry),

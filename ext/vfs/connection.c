@@ -10,6 +10,18 @@ VfsFile *vfs_file_of(sqlite3 *db, const char *schema) {
   return sqlite3_file_control(db, schema, VFS_FCNTL_FILE, &file) == SQLITE_OK ? file : NULL;
 }
 
+int connection_run_work(GuardedWork *work) {
+  work->result = work->run(work->context);
+  return SQLITE_OK;
+}
+
+/* SQLite holds that mutex during a file control, and has no other way to lend it. */
+int vfs_run_guarded(sqlite3 *db, const char *schema, int (*run)(void *context), void *context) {
+  GuardedWork work = {.run = run, .context = context};
+  bool has_run = sqlite3_file_control(db, schema, VFS_FCNTL_RUN, &work) == SQLITE_OK;
+  return has_run ? work.result : run(context);
+}
+
 void connection_note_user(Connection *connection, sqlite3 **current) {
   if (connection->current) connection->is_shared = true;
   connection->current = current;

@@ -14,6 +14,17 @@
 /* A file control whose argument is a VfsFile **. It passes through any VFS stacked on this one. */
 enum { VFS_FCNTL_FILE = 0x436f7070 };
 
+/* A file control whose argument is a GuardedWork *, which it runs. */
+enum { VFS_FCNTL_RUN = VFS_FCNTL_FILE + 1 };
+
+typedef struct GuardedWork {
+  int (*run)(void *context);
+  void *context;
+  int result;
+} GuardedWork;
+
+int connection_run_work(GuardedWork *work);
+
 /* Zeroed at first. */
 typedef struct Connection {
   sqlite3 **current; /* in a shared cache, SQLite keeps this at the connection that is calling */

@@ -280,6 +280,8 @@ static int file_control(sqlite3_file *base, int operation, void *argument) {
     case VFS_FCNTL_FILE:
       *(VfsFile **)argument = file;
       return SQLITE_OK;
+    case VFS_FCNTL_RUN:
+      return connection_run_work(argument);
     default:
       return SQLITE_NOTFOUND;
   }

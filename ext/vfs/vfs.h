@@ -22,6 +22,11 @@ int vfs_register(void);
 /* The schema's file, or NULL if it is not under the VFS. */
 VfsFile *vfs_file_of(sqlite3 *db, const char *schema);
 
+/* Calls `run` and gives its result. The connections of a shared cache share one file, which a mutex
+ * of SQLite's guards only while a statement that names a table of the schema runs. Any other use
+ * of the file belongs in `run`, where that mutex is held too. The schema may be any. */
+int vfs_run_guarded(sqlite3 *db, const char *schema, int (*run)(void *context), void *context);
+
 /* The transaction to read Coppice tables from; NULL while SQLite holds no lock, or if the file is
  * empty and read-only. `is_writing` says that the caller's connection has written them in this
  * transaction: in a shared cache, every other connection gets the last commit. Ask again for each
