@@ -4,6 +4,10 @@
 #include "functions/literal.h"
 #include "functions/system_table.h"
 #include "host/query.h"
+#include "table/arguments.h"
+#include "table/parse.h"
+#include "table/scratch.h"
+#include "table/stored.h"
 
 typedef struct DumpedTable {
   struct DumpedTable *next;
@@ -11,6 +15,7 @@ typedef struct DumpedTable {
 } DumpedTable;
 
 typedef struct Dump {
+  coppice_txn *txn;    /* while the tables are listed */
   DumpedTable *tables; /* those still to finish */
   DumpedTable **tail;
   sqlite3_stmt *rows; /* of the first of them, once its CREATE is out */
@@ -19,16 +24,26 @@ typedef struct Dump {
   char *line;
 } Dump;
 
+static int write_create(coppice_txn *txn, const HostTable *table, char **sql, char **error) {
+  StoredDefinition stored;
+  RETURN_IF_FAILED(stored_read(txn, table->table, &stored, error));
+  Definition definition;
+  int rc = parse_joined(stored.arguments ? stored.arguments : "", &definition, error);
+  sqlite3_str *text = sqlite3_str_new(NULL);
+  if (rc == SQLITE_OK) rc = arguments_append_statement(text, table->sql, &definition);
+  definition_free(&definition);
+  *sql = text_finish(text);
+  return rc == SQLITE_OK && !*sql ? SQLITE_NOMEM : rc;
+}
+
 static int add_table(void *context, const HostTable *table, char **error) {
-  (void)error;
   Dump *dump = context;
   DumpedTable *added = sqlite3_malloc64(sizeof *added);
   if (!added) return SQLITE_NOMEM;
-  *added =
-      (DumpedTable){NULL, sqlite3_mprintf("%s", table->name), sqlite3_mprintf("%s", table->sql)};
+  *added = (DumpedTable){.name = sqlite3_mprintf("%s", table->name)};
   *dump->tail = added;
   dump->tail = &added->next;
-  return added->name && added->sql ? SQLITE_OK : SQLITE_NOMEM;
+  return added->name ? write_create(dump->txn, table, &added->sql, error) : SQLITE_NOMEM;
 }
 
 static void finish_table(Dump *dump) {
@@ -45,6 +60,7 @@ static int start_dump(SystemScan *scan, char **error) {
   Dump *dump = scan->state;
   dump->tail = &dump->tables;
   if (!scan->txn) return SQLITE_OK;
+  dump->txn = scan->txn;
   RETURN_IF_FAILED(literal_writer_open(&dump->literals, scan->db, error));
   return host_list_tables(scan->db, scan->schema, add_table, dump, error);
 }

@@ -240,3 +240,45 @@ int arguments_check_intent(int count, const char *const *arguments, const Defini
   for (int i = 0; i < count; i++) RETURN_IF_FAILED(check_intent(arguments[i], definition, error));
   return SQLITE_OK;
 }
+
+/* ---- Creating a table again ---- */
+
+static int append_argument(sqlite3_str *out, const char *start, const char *end,
+                           const Definition *definition) {
+  Word name, word;
+  const char *at = start;
+  word_next(&at, &name);
+  /* SQLite hands over an argument without the blanks and comments around it. */
+  const char *first = words_skip_blanks(start), *last = at;
+  while (word_next(&at, &word) && at <= end) last = at;
+  char *argument = sqlite3_mprintf("%.*s", (int)(last - first), first);
+  if (!argument) return SQLITE_NOMEM;
+  char *refusal = NULL;
+  if (check_intent(argument, definition, &refusal) != SQLITE_OK) {
+    sqlite3_str_appendf(out, "%.*s\"%.*s\"", (int)(first - start), start, name.size, name.text);
+    start = name.text + name.size;
+  }
+  sqlite3_str_append(out, start, (int)(end - start));
+  sqlite3_free(refusal);
+  sqlite3_free(argument);
+  return SQLITE_OK;
+}
+
+int arguments_append_statement(sqlite3_str *out, const char *sql, const Definition *definition) {
+  const char *rest = sql;
+  int depth = 0;
+  Word word;
+  for (const char *at = sql; word_next(&at, &word);) {
+    if (depth == 1 && word_is_among(&word, ", )")) {
+      RETURN_IF_FAILED(append_argument(out, rest, word.text, definition));
+      rest = word.text;
+    }
+    depth += word_is_bare(&word, "(") - word_is_bare(&word, ")");
+    if (rest == sql ? word_is_bare(&word, "(") : rest == word.text) {
+      sqlite3_str_append(out, rest, (int)(at - rest));
+      rest = at;
+    }
+  }
+  sqlite3_str_appendall(out, rest);
+  return SQLITE_OK;
+}

@@ -26,4 +26,8 @@ int arguments_apply_options(int count, const char *const *arguments, Definition 
 int arguments_check_intent(int count, const char *const *arguments, const Definition *definition,
                            char **error);
 
+/* Appends a table's CREATE statement, with quotes around each name that arguments_check_intent
+ * would refuse. Coppice 0.1 made columns of those. */
+int arguments_append_statement(sqlite3_str *out, const char *sql, const Definition *definition);
+
 #endif

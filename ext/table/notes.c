@@ -1,9 +1,10 @@
 /* The notes are a byte of flags and the ceiling. */
 #include "table/notes.h"
 
+#include "table/lookup.h"
 #include "table/stored.h"
 
-enum { NUMERIC_TEXT_BIT = 1, INTEGER_TEXT_BIT = 2 };
+enum { NUMERIC_TEXT_BIT = 1, INTEGER_TEXT_BIT = 2, KNOWS_INTEGER_TEXT_BIT = 4 };
 
 int notes_read(coppice_txn *txn, coppice_table table, KeyNotes *notes, char **error) {
   *notes = (KeyNotes){0};
@@ -12,9 +13,11 @@ int notes_read(coppice_txn *txn, coppice_table table, KeyNotes *notes, char **er
   const uint8_t *at = stored.notes;
   uint64_t ceiling = 0;
   for (int i = 8; i > 0; i--) ceiling = ceiling << 8 | at[i];
-  *notes = (KeyNotes){.has_numeric_text = at[0] & NUMERIC_TEXT_BIT,
-                      .has_integer_text = at[0] & INTEGER_TEXT_BIT,
-                      .ceiling = (int64_t)ceiling};
+  *notes =
+      (KeyNotes){.has_numeric_text = at[0] & NUMERIC_TEXT_BIT,
+                 .has_integer_text = at[0] & INTEGER_TEXT_BIT,
+                 .knows_integer_text = (at[0] & KNOWS_INTEGER_TEXT_BIT) && coppice_format(txn) > 1,
+                 .ceiling = (int64_t)ceiling};
   return SQLITE_OK;
 }
 
@@ -28,8 +31,32 @@ int notes_write(coppice_txn *txn, coppice_table table, const char *name,
   encoded[0] = 0;
   if (notes->has_numeric_text) encoded[0] |= NUMERIC_TEXT_BIT;
   if (notes->has_integer_text) encoded[0] |= INTEGER_TEXT_BIT;
+  if (notes->knows_integer_text) encoded[0] |= KNOWS_INTEGER_TEXT_BIT;
   for (int i = 0; i < 8; i++) encoded[1 + i] = (uint8_t)((uint64_t)notes->ceiling >> (8 * i));
   return stored_write(txn, table, &stored, error);
+}
+
+static bool has_text_part(const Index *index) {
+  for (int i = 0; i < index->part_count; i++) {
+    if (index->parts[i].affinity == AFFINITY_TEXT) return true;
+  }
+  return false;
+}
+
+/* CREATE may have taken back an orphan, with its rows. */
+int notes_start(coppice_txn *txn, coppice_table table, const char *name,
+                const Definition *definition, char **error) {
+  if (coppice_format(txn) == 1 || !has_text_part(definition_key(definition))) return SQLITE_OK;
+  coppice_cursor *cursor = NULL;
+  RETURN_IF_FAILED(lookup_bind(&cursor, txn, table, error));
+  const coppice_row *row;
+  int status = coppice_seek(cursor, COPPICE_FIRST, (coppice_bytes){0}, &row);
+  coppice_cursor_close(cursor);
+  if (status != COPPICE_NOT_FOUND) return SQLITE_OK;
+  KeyNotes notes;
+  RETURN_IF_FAILED(notes_read(txn, table, &notes, error));
+  notes.knows_integer_text = true;
+  return notes_write(txn, table, name, definition, &notes, error);
 }
 
 /* A lookup for 5 tries '5' in a TEXT column, and only 5 itself in a column without a type. */

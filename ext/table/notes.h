@@ -13,6 +13,9 @@ typedef struct KeyNotes {
   bool has_numeric_text;
   /* Some key of a TEXT column is an integer in that one spelling. */
   bool has_integer_text;
+  /* Coppice 0.1 does not note such integers. This table was made in a format that it cannot write,
+   * so `has_integer_text` is known to be right. */
+  bool knows_integer_text;
   /* No integer key is larger. Kept only by a table that numbers itself and has no key order. */
   int64_t ceiling;
 } KeyNotes;
@@ -24,6 +27,10 @@ enum { CEILING_SLACK = 64 };
 int notes_read(coppice_txn *txn, coppice_table table, KeyNotes *notes, char **error);
 int notes_write(coppice_txn *txn, coppice_table table, const char *name,
                 const Definition *definition, const KeyNotes *notes, char **error);
+
+/* Sets `knows_integer_text` of a table that was just created, if it can. */
+int notes_start(coppice_txn *txn, coppice_table table, const char *name,
+                const Definition *definition, char **error);
 
 /* Makes the notes cover a row's key. True if that changed them. */
 bool notes_add(KeyNotes *notes, const Definition *definition, const Value *values);

@@ -82,12 +82,21 @@ static bool assigns_to(const char *at, const char *column) {
   return false;
 }
 
-bool statement_assigns_to(sqlite3 *db, const Definition *definition, const Index *index) {
-  sqlite3_stmt *caller = next_running(db, NULL);
-  for (int i = 0; caller && i < index->part_count; i++) {
-    if (assigns_to(text_of(caller), definition->columns[index->parts[i].column].name)) return true;
+static bool may_assign_to(sqlite3_stmt *statement, const Table *table, const Index *index) {
+  if (sqlite3_stmt_readonly(statement)) return false;
+  if (!statement_writes_to(statement, table->name)) return true; /* a trigger may */
+  for (int i = 0; i < index->part_count; i++) {
+    const char *column = table->definition.columns[index->parts[i].column].name;
+    if (assigns_to(text_of(statement), column)) return true;
   }
   return false;
+}
+
+bool statement_spares_key(const Table *table, const Index *index) {
+  for (sqlite3_stmt *running = NULL; (running = next_running(table->db, running));) {
+    if (may_assign_to(running, table, index)) return false;
+  }
+  return true;
 }
 
 /* ---- Comparisons ---- */

@@ -7,7 +7,7 @@
 #ifndef COPPICE_EXT_TABLE_STATEMENT_H
 #define COPPICE_EXT_TABLE_STATEMENT_H
 
-#include "table/definition.h"
+#include "table/table.h"
 
 /* The next statement after `after`, or the first after NULL, that has begun and not finished. The
  * caller is among them. */
@@ -17,8 +17,8 @@ sqlite3_stmt *statement_next_busy(sqlite3 *db, sqlite3_stmt *after);
  * affinity, such as literals and parameters. SQLite then converts no key for a comparison. */
 bool statement_compares_plainly(sqlite3 *db, const char *table);
 
-/* Whether the caller assigns to a column of the index. */
-bool statement_assigns_to(sqlite3 *db, const Definition *definition, const Index *index);
+/* Whether the caller assigns to no column of the index. */
+bool statement_spares_key(const Table *table, const Index *index);
 
 /* Whether the statement itself inserts into or updates this table, and not through a trigger. */
 bool statement_writes_to(sqlite3_stmt *statement, const char *table);

@@ -1,4 +1,4 @@
-/* Only flawed text is converted here. The rest is left to SQLite. */
+/* On its way to and from SQLite, only flawed text is converted here. */
 #include "table/utf16.h"
 
 #include <string.h>
@@ -77,6 +77,31 @@ static uint32_t take_utf8(const uint8_t *data, size_t size, size_t *index) {
   return code;
 }
 
+/* Gives the number of units. */
+static size_t put_utf16(uint16_t *units, uint32_t code) {
+  if (code < 0x10000) {
+    units[0] = (uint16_t)code;
+    return 1;
+  }
+  units[0] = (uint16_t)(HIGH_SURROGATE + ((code - 0x10000) >> 10));
+  units[1] = (uint16_t)(LOW_SURROGATE + (code & 0x3ff));
+  return 2;
+}
+
+int utf16_append(Scratch *units, const uint8_t *data, size_t size, int encoding) {
+  RETURN_IF_FAILED(scratch_reserve(units, 2 * size));
+  int first_shift = encoding == SQLITE_UTF16BE ? 8 : 0;
+  for (size_t i = 0; i < size;) {
+    uint16_t pair[2];
+    size_t count = put_utf16(pair, take_utf8(data, size, &i));
+    for (size_t j = 0; j < count; j++) {
+      units->data[units->size++] = (uint8_t)(pair[j] >> first_shift);
+      units->data[units->size++] = (uint8_t)(pair[j] >> (8 - first_shift));
+    }
+  }
+  return SQLITE_OK;
+}
+
 bool utf16_return_flawed(const uint8_t *data, size_t size, sqlite3_context *context) {
   bool has_flaw = false;
   for (size_t i = 0; i < size && !has_flaw;) has_flaw = is_flawed(take_utf8(data, size, &i));
@@ -89,11 +114,7 @@ bool utf16_return_flawed(const uint8_t *data, size_t size, sqlite3_context *cont
   /* SQLite strips a leading byte order mark, so it gets one that is not the text's own. */
   size_t count = 0;
   units[count++] = MARK;
-  for (size_t i = 0; i < size;) {
-    uint32_t code = take_utf8(data, size, &i);
-    if (code >= 0x10000) units[count++] = (uint16_t)(HIGH_SURROGATE + ((code - 0x10000) >> 10));
-    units[count++] = (uint16_t)(code >= 0x10000 ? LOW_SURROGATE + (code & 0x3ff) : code);
-  }
+  for (size_t i = 0; i < size;) count += put_utf16(units + count, take_utf8(data, size, &i));
   sqlite3_result_text64(context, (const char *)units, 2 * count, sqlite3_free, SQLITE_UTF16);
   return true;
 }

@@ -10,7 +10,7 @@
 
 #include <stdbool.h>
 
-#include "host/status.h"
+#include "table/scratch.h"
 
 /* Owns the texts that utf16_read had to make. A zeroed one is empty. */
 typedef struct TextCopies {
@@ -20,6 +20,9 @@ typedef struct TextCopies {
 /* The bytes belong to `source` or to `copies`. */
 int utf16_read(sqlite3_value *source, TextCopies *copies, const uint8_t **data, size_t *size);
 void utf16_free_copies(TextCopies *copies);
+
+/* Appends the text as a database of that encoding holds it. */
+int utf16_append(Scratch *units, const uint8_t *data, size_t size, int encoding);
 
 /* If the text is flawed, makes it the result and gives true. */
 bool utf16_return_flawed(const uint8_t *data, size_t size, sqlite3_context *context);

@@ -171,6 +171,40 @@ a_drop_by_the_release_costs_no_rows() {
     gives 1 "SELECT coppice_repair() LIKE '%table ${1%;} is back%';" && is_whole
 }
 
+# A numeric column makes a number of '5', which is then less than any text. The release keeps no
+# note of such keys, so they must be found among others that start with digits.
+integers_that_the_release_wrote_as_text_are_found() {
+  local columns="g INT, k TEXT, PRIMARY KEY(g, k $1)" name rows=() checks=()
+  for name in t native; do
+    rows+=("INSERT INTO $name SELECT g.value, k.column1 FROM generate_series(1, 5) g, (VALUES (''),
+      ('-x'), ('/a'), ('2023-05-01'), ('2024-01-01'), ('2024x'), ('9z'), ('a')) k;
+      INSERT INTO $name VALUES (2, '-7'), (3, '20241'), (4, '99');
+      INSERT INTO $name SELECT 5, value || 'x' FROM generate_series(100, 400) UNION SELECT 5, 5;")
+    checks+=("SELECT group_concat(n) FROM (SELECT (SELECT count(*) FROM $name
+      WHERE g = value AND k < until) + (SELECT count(*) FROM $name WHERE g IN (value, 0)
+      AND k <= until) AS n FROM generate_series(1, 5), limits)")
+  done
+  old gives '' "CREATE VIRTUAL TABLE t USING coppice($columns);" \
+    "CREATE TABLE native($columns) WITHOUT ROWID; CREATE TABLE limits(until DATE);" \
+    "INSERT INTO limits VALUES (''), ('!'), ('2024-01-01'), ('3x');" "${rows[@]}" &&
+    gives '1 2 1' "SELECT (${checks[0]}) = (${checks[1]});" 'SELECT coppice_upgrade();' \
+      "SELECT (${checks[0]}) = (${checks[1]});"
+}
+
+# The release made columns of options that had lost their sign.
+a_dump_restores_columns_that_look_like_options() {
+  local shape="SELECT group_concat(name || ':' || type, '|') FROM pragma_table_info('t(,');"
+  local expected='k:|engine:lsm|v:DECIMAL(1, 2)|chunk:|STRICT:|meta:k 1|2|3|4|5|6'
+  old gives '' "CREATE VIRTUAL TABLE \"t(,\" USING coppice(k PRIMARY KEY, /* a, b */ engine lsm,
+    v DECIMAL(1, 2), chunk, STRICT , compress=none, meta k);" \
+    'INSERT INTO "t(," VALUES (1, 2, 3, 4, 5, 6);' &&
+    gives "$expected" '.once dump.sql' 'SELECT line FROM coppice_dump;' '.open restored.db' \
+      '.read dump.sql' "$shape" 'SELECT * FROM "t(,";'
+}
+
+run_case integers_that_the_release_wrote_as_text_are_found ASC
+run_case integers_that_the_release_wrote_as_text_are_found DESC
+run_case a_dump_restores_columns_that_look_like_options
 for mode in delete vfs; do
   run_case they_take_turns $mode
   run_case only_the_release_blocks_an_upgrade $mode

@@ -72,6 +72,57 @@ static void keys_follow_a_replaced_collation(void **state) {
   follow_collation(*state, "BINARY");
 }
 
+/* Each row moves onto the key of the one before it in a native index, so no other order works. */
+static void move_keys_down(sqlite3 *db, const char *keys) {
+  scratch_run(
+      db,
+      "INSERT INTO native(k) VALUES %s; INSERT INTO t(k) SELECT k FROM native;"
+      "CREATE TABLE moves AS SELECT k AS old, lag(k, 1, 'spare') OVER () AS new FROM native",
+      keys);
+  assert_as_native(db, "UPDATE %s SET v = k, k = (SELECT new FROM moves WHERE old = k)");
+  assert_as_native(db, "SELECT hex(k), hex(v) FROM %s ORDER BY 1");
+  assert_as_native(db, "UPDATE OR IGNORE %s SET k = 'one' WHERE k IN (SELECT old FROM moves)");
+  assert_as_native(db, "SELECT hex(k), hex(v) FROM %s ORDER BY 1");
+  scratch_run(db, "DROP TABLE t; DROP TABLE native; DROP TABLE moves");
+  scratch_close(db);
+}
+
+static void keys_move_in_the_order_of_a_replaced_collation(void **state) {
+  sqlite3 *db = create_twins(*state, "k TEXT COLLATE RTRIM PRIMARY KEY, v");
+  assert_int_equal(sqlite3_create_collation(db, "RTRIM", SQLITE_UTF8, NULL, compare_folded), 0);
+  move_keys_down(db, "('a'), ('B'), ('c '), ('D'), ('à'), ('É'), (x'00')");
+}
+
+static void keys_move_in_the_order_of_utf16(void **state) {
+  for (int i = 0; i < 4; i++) {
+    const char *direction = i < 2 ? "ASC" : "DESC";
+    sqlite3 *db = scratch_open(":memory:");
+    scratch_run(db,
+                "PRAGMA encoding = 'UTF-16%s'; CREATE TABLE native(k PRIMARY KEY %s, v) WITHOUT "
+                "ROWID; CREATE VIRTUAL TABLE t USING coppice(k PRIMARY KEY %s, v, engine=%s)",
+                i % 2 ? "le" : "be", direction, direction, ((const Variant *)*state)->engine);
+    move_keys_down(db, "('a'), ('Ā'), ('z'), ('😀'), ('Ａ'), ('aĀ'), ('ab'), (''), (7), (x'00')");
+  }
+}
+
+static void keys_move_in_order_from_a_trigger_in_a_wide_table(void **state) {
+  sqlite3_str *columns = sqlite3_str_new(NULL);
+  sqlite3_str_appendall(columns, "k INT PRIMARY KEY, v");
+  for (int i = 0; i < 70; i++) sqlite3_str_appendf(columns, ", c%d", i);
+  sqlite3 *db = create_twins(*state, sqlite3_str_value(columns));
+  sqlite3_free(sqlite3_str_finish(columns));
+  assert_as_native(db,
+                   "WITH n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n LIMIT 50) "
+                   "INSERT INTO %s(k, v) SELECT i, i FROM n");
+  assert_as_native(db, "UPDATE %s SET k = k - 1");
+  scratch_run(
+      db,
+      "CREATE TABLE shifts(n); CREATE TRIGGER shift AFTER INSERT ON shifts BEGIN UPDATE "
+      "native SET k = k - new.n; UPDATE t SET k = k - new.n; END; INSERT INTO shifts VALUES (3)");
+  assert_as_native(db, "SELECT k, v FROM %s ORDER BY k");
+  scratch_close(db);
+}
+
 static void keys_that_cannot_be_told_apart_are_refused(void **state) {
   sqlite3 *db = variant_create(*state, "k TEXT COLLATE NOCASE PRIMARY KEY");
   assert_int_equal(sqlite3_create_collation(db, "NOCASE", SQLITE_UTF8, NULL, compare_bytes), 0);
@@ -215,6 +266,9 @@ static void a_plain_parameter_seeks_among_numeric_text(void **state) {
 int main(void) {
   const struct CMUnitTest tests[] = {
       DIAGONAL_TESTS(keys_follow_a_replaced_collation),
+      DIAGONAL_TESTS(keys_move_in_the_order_of_a_replaced_collation),
+      DIAGONAL_TESTS(keys_move_in_the_order_of_utf16),
+      DIAGONAL_TESTS(keys_move_in_order_from_a_trigger_in_a_wide_table),
       DIAGONAL_TESTS(keys_that_cannot_be_told_apart_are_refused),
       DIAGONAL_TESTS(patterns_follow_a_replaced_function),
       DIAGONAL_TESTS(an_authorizer_hides_nothing_that_matters),

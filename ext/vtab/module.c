@@ -3,6 +3,7 @@
 
 #include "table/arguments.h"
 #include "table/defaults.h"
+#include "table/notes.h"
 #include "table/parse.h"
 #include "table/scratch.h"
 #include "vtab/cursor.h"
@@ -79,6 +80,18 @@ static int check_defaults(Table *table, char **error) {
   return code;
 }
 
+static int create_in_store(VirtualTable *vtab, char **error) {
+  Bridge *bridge = vtab->bridged.bridge;
+  const char *name = vtab->table.name;
+  const Definition *definition = &vtab->table.definition;
+  RETURN_IF_FAILED(tables_create(bridge, name, definition->arguments, &definition->options, error));
+  coppice_txn *txn;
+  coppice_table id;
+  RETURN_IF_FAILED(bridge_writer(bridge, &txn, error));
+  RETURN_IF_FAILED(tables_find(bridge, txn, name, definition->arguments, &id, error));
+  return notes_start(txn, id, name, definition, error);
+}
+
 static int vtab_create(sqlite3 *db, void *state, int argc, const char *const *argv,
                        sqlite3_vtab **created, char **error) {
   sqlite3_vtab *base;
@@ -90,10 +103,7 @@ static int vtab_create(sqlite3 *db, void *state, int argc, const char *const *ar
     code = arguments_check_intent(argc - FIRST_ARGUMENT, argv + FIRST_ARGUMENT, &table->definition,
                                   error);
   }
-  if (code == SQLITE_OK) {
-    code = tables_create(vtab->bridged.bridge, table->name, table->definition.arguments,
-                         &table->definition.options, error);
-  }
+  if (code == SQLITE_OK) code = create_in_store(vtab, error);
   if (code == SQLITE_OK) {
     *created = base;
   } else {

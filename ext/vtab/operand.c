@@ -46,14 +46,21 @@ static int read_number(OperandReader *reader, const KeyPart *part, sqlite3_value
 }
 
 /* A numeric column can hold text that is no number, and every key that looks like a number is less
- * than that. All such keys start with a digit or an earlier character. */
-static int widen_upper_text(OperandReader *reader, Value *value) {
-  if (value->size > 0 && value->data[0] > '9') return SQLITE_OK;
+ * than that. */
+static int widen_upper_text(OperandReader *reader, const KeyPart *part, Value *value,
+                            Match *match) {
+  if (reader->has_literal_upper || (value->size > 0 && value->data[0] > '9')) return SQLITE_OK;
   RETURN_IF_FAILED(load_notes(reader));
-  if (!reader->notes.has_numeric_text && !reader->notes.has_integer_text) return SQLITE_OK;
+  bool is_noted = reader->notes.has_numeric_text || reader->notes.has_integer_text;
+  if (!is_noted && (reader->notes.knows_integer_text || part->affinity != AFFINITY_TEXT))
+    return SQLITE_OK;
   /* A numeric column would have made a number of this. */
   if (value_text_kind(value) == TEXT_PLAIN_INTEGER || is_plain(reader)) return SQLITE_OK;
-  *value = text_value(":");
+  if (is_noted) {
+    *value = operand_past_numbers();
+  } else {
+    *match = MATCH_OR_INTEGERS;
+  }
   return SQLITE_OK;
 }
 
@@ -67,7 +74,7 @@ int operand_read(OperandReader *reader, const KeyPart *part, sqlite3_value *sour
   if (!is_numeric && value_is_number(value)) {
     RETURN_IF_FAILED(read_number(reader, part, source, role, value, match));
   } else if (!is_numeric && role == ROLE_UPPER && value->type == SQLITE_TEXT) {
-    RETURN_IF_FAILED(widen_upper_text(reader, value));
+    RETURN_IF_FAILED(widen_upper_text(reader, part, value, match));
   }
   if (value->type != SQLITE_TEXT && *match != MATCH_SPELLINGS) return SQLITE_OK;
   bool has_other_order = role != ROLE_EQUAL && dialect_is_utf16(&table->dialect) &&

@@ -15,16 +15,18 @@
 typedef enum Role { ROLE_EQUAL, ROLE_LOWER, ROLE_UPPER } Role;
 
 typedef enum Match {
-  MATCH_VALUE,     /* the keys compare with `value` as their bytes do */
-  MATCH_NOTHING,   /* no key passes */
-  MATCH_SPELLINGS, /* the keys that pass may be any spellings of the number `value` */
+  MATCH_VALUE,       /* the keys compare with `value` as their bytes do */
+  MATCH_NOTHING,     /* no key passes */
+  MATCH_SPELLINGS,   /* the keys that pass may be any spellings of the number `value` */
+  MATCH_OR_INTEGERS, /* as MATCH_VALUE, and text that spells an integer may pass too */
   MATCH_ANYTHING
 } Match;
 
-/* Serves one call of xFilter. All but the first two fields start zeroed. */
+/* Serves one call of xFilter. All but the first three fields start zeroed. */
 typedef struct OperandReader {
   VirtualTable *vtab;
   coppice_txn *txn; /* the present */
+  bool has_literal_upper;
   bool has_notes, has_read_statement, is_plain;
   KeyNotes notes;
   TextCopies copies;
@@ -34,6 +36,11 @@ typedef struct OperandReader {
 /* `value` lasts until the next call. */
 int operand_read(OperandReader *reader, const KeyPart *part, sqlite3_value *source, Role role,
                  Value *value, Match *match);
+
+/* All text that looks like a number starts with a digit or an earlier character, so is less. */
+static inline Value operand_past_numbers(void) {
+  return (Value){.type = SQLITE_TEXT, .data = (const uint8_t *)":", .size = 1};
+}
 
 static inline void operand_finish(OperandReader *reader) {
   if (reader->copies.newest) utf16_free_copies(&reader->copies);

@@ -250,6 +250,8 @@ void path_by_index(Path *path, int index_number) {
     bool is_exact =
         is_searched_exactly(path) && !dialect_is_utf16(&path->table->dialect) && !plan->blobs;
     use_range(path, column, &index->parts[count], is_exact);
+    int upper = find_constraint(path, column, &index->parts[count], OPERATOR_UPPER);
+    plan->has_literal_upper = upper >= 0 && is_text_literal(path, upper);
   }
   path->rows = seeks * (path->rows < 1 ? 1 : path->rows);
   path->cost = seeks * SEEK_COST + path->rows * KEY_ROW_COST;

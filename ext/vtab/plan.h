@@ -38,10 +38,12 @@ typedef struct Plan {
   Bound lower, upper; /* on the next part, or on _seq */
   BlobRange blobs;
   bool is_reversed;
-  bool is_single_key; /* each part of a unique index has one value */
-  bool is_one_row;    /* SQLite may take the first row for the only one */
-  bool is_for_update; /* the rows that an UPDATE will change */
-  bool only_counts;   /* a full scan that reads no column */
+  bool is_single_key;     /* each part of a unique index has one value */
+  bool is_one_row;        /* SQLite may take the first row for the only one */
+  bool is_for_update;     /* the rows that an UPDATE will change */
+  bool may_move_keys;     /* it may be for an UPDATE, and promises no order */
+  bool has_literal_upper; /* the upper bound is a text literal */
+  bool only_counts;       /* a full scan that reads no column */
   unsigned char parts[];
 } Plan;
 

@@ -71,11 +71,14 @@ static const char *path_name(const Plan *plan, const Definition *definition) {
   return plan->equal_count || plan->lower || plan->upper ? "key range" : "full scan";
 }
 
-/* An UPDATE claims every column that there could be. */
-static bool is_for_update(const Planner *planner) {
+/* An UPDATE claims every column that there could be. So may a query, in a table of very many. */
+static void detect_update(const Planner *planner, const Path *path) {
   enum { COLUMN_BITS = 64 };
-  return planner->info->colUsed == ~(sqlite3_uint64)0 &&
-         HIDDEN_COUNT + planner->vtab->table.definition.column_count < COLUMN_BITS;
+  Plan *plan = planner->plan;
+  bool claims_all = planner->info->colUsed == ~(sqlite3_uint64)0;
+  plan->may_move_keys = claims_all && !(path->is_ordered && planner->info->nOrderBy > 0);
+  plan->is_for_update =
+      claims_all && HIDDEN_COUNT + planner->vtab->table.definition.column_count < COLUMN_BITS;
 }
 
 /* Told that there is at most one row, SQLite changes it in a single pass, or drops an unused LEFT
@@ -93,7 +96,7 @@ static bool gives_one_row(const Planner *planner, const Path *path) {
 static void complete_plan(const Planner *planner, const Path *path) {
   Plan *plan = planner->plan;
   const sqlite3_index_info *info = planner->info;
-  plan->is_for_update = is_for_update(planner);
+  detect_update(planner, path);
   plan->is_one_row = gives_one_row(planner, path);
   plan->only_counts = info->colUsed == 0 && info->nConstraint == 0 &&
                       planner->vtab->table.definition.options.engine == COPPICE_HBTRIE;

@@ -88,40 +88,49 @@ static int next_sorted(Scan *scan) {
   return SQLITE_OK;
 }
 
-static int gather_keys(Scan *scan, Scratch *text, Value *values) {
+static int gather_keys(Scan *scan, bool sorts_natively, Scratch *text, Value *values) {
+  const Table *table = &scan->vtab->table;
   const Index *index = scan->search.index;
   while (scan->row) {
-    int code = key_decode(index, scan->row->key, text, values);
-    RETURN_IF_FAILED(record_explain(code, scan->vtab->table.name, vtab_error(scan->vtab)));
-    if (search_may_match(&scan->search, values)) {
-      RETURN_IF_FAILED(sorter_add(&scan->sorter, scan->plan, index, scan->row->key, values));
+    coppice_bytes key = scan->row->key;
+    int code = record_decode_head(&table->definition, scan->row, text, values);
+    RETURN_IF_FAILED(record_explain(code, table->name, vtab_error(scan->vtab)));
+    if (!scan->search.breaks_order || search_may_match(&scan->search, values)) {
+      RETURN_IF_FAILED(sorts_natively ? sorter_add_natively(&scan->sorter, index, key, values)
+                                      : sorter_add(&scan->sorter, scan->plan, index, key, values));
     }
     RETURN_IF_FAILED(next_by_key(scan));
   }
   return SQLITE_OK;
 }
 
-OUT_OF_LINE static int start_sorted(Scan *scan) {
-  size_t column_count = (size_t)scan->vtab->table.definition.column_count;
-  Value *values = sqlite3_malloc64(column_count * sizeof *values);
+OUT_OF_LINE static int start_sorted(Scan *scan, bool sorts_natively) {
+  const Table *table = &scan->vtab->table;
+  Value *values = sqlite3_malloc64((size_t)table->definition.column_count * sizeof *values);
   if (!values) return SQLITE_NOMEM;
   Scratch text = {0};
-  int code = gather_keys(scan, &text, values);
+  int code = gather_keys(scan, sorts_natively, &text, values);
   scratch_free(&text);
   sqlite3_free(values);
   RETURN_IF_FAILED(code);
   scan->mode = SCAN_SORTED;
-  sorter_sort(&scan->sorter);
+  if (sorts_natively) {
+    RETURN_IF_FAILED(
+        sorter_sort_natively(&scan->sorter, table, scan->search.index, vtab_error(scan->vtab)));
+  } else {
+    sorter_sort(&scan->sorter);
+  }
   return next_sorted(scan);
 }
 
 /* When an UPDATE moves keys onto each other, the result depends on which row moves first. A native
  * table moves them in key order. */
-static bool moves_unordered_keys(const Scan *scan) {
-  const KeySearch *search = &scan->search;
-  if (search->index->is_ordered || search->is_lookup || !scan->plan->is_for_update) return false;
+OUT_OF_LINE static int order_for_update(Scan *scan) {
   const Table *table = &scan->vtab->table;
-  return statement_assigns_to(table->db, &table->definition, search->index);
+  const KeySearch *search = &scan->search;
+  bool is_bytewise = key_order_is_bytewise(table, search->index);
+  if (is_bytewise && (search->index->is_ordered || search->is_lookup)) return SQLITE_OK;
+  return statement_spares_key(table, search->index) ? SQLITE_OK : start_sorted(scan, !is_bytewise);
 }
 
 static int start_by_key(Scan *scan) {
@@ -131,7 +140,9 @@ static int start_by_key(Scan *scan) {
   RETURN_IF_FAILED(search_rewind(&scan->search, &found));
   if (!found) return SQLITE_OK;
   RETURN_IF_FAILED(settle_by_key(scan, enter_stretch(scan)));
-  return scan->search.breaks_order || moves_unordered_keys(scan) ? start_sorted(scan) : SQLITE_OK;
+  if (scan->search.breaks_order) return start_sorted(scan, false);
+  return scan->plan->may_move_keys && !scan->search.is_single_key ? order_for_update(scan)
+                                                                  : SQLITE_OK;
 }
 
 /* ---- By sequence number ---- */

@@ -6,6 +6,7 @@
 #include "table/key.h"
 #include "table/words.h"
 #include "util/assert.h"
+#include "vtab/integer_text.h"
 #include "vtab/operand.h"
 
 typedef struct Choice {
@@ -149,6 +150,22 @@ static int set_blob_bound(KeySearch *search, const Plan *plan, Role role, Value 
   return set_bound(&search->ranges[1], part, role, BOUND_INCLUSIVE, &text);
 }
 
+/* Raises an upper bound past the numbers, unless no key between the two spells an integer. Only
+ * the present is looked at, under one value for each of the parts before. */
+static int admit_integers(KeySearch *search, OperandReader *reader, const Plan *plan,
+                          Value *upper) {
+  bool may_exist = plan->points[HIDDEN_AS_OF] != POINT_UNUSED;
+  for (int i = 0; i < search->part_count; i++) may_exist |= parts_of(search)[i].count != 1;
+  if (!may_exist && !search->is_empty) {
+    RETURN_IF_FAILED(put_choices(search, &search->low));
+    IntegerTextQuery query = {search->index, search->part_count, scratch_bytes(&search->low),
+                              upper};
+    RETURN_IF_FAILED(integer_text_find(reader->vtab, reader->txn, &query, &may_exist));
+  }
+  if (may_exist) *upper = operand_past_numbers();
+  return SQLITE_OK;
+}
+
 static int read_bound(KeySearch *search, OperandReader *reader, const Plan *plan, Role role,
                       sqlite3_value *source) {
   const KeyPart *part = &search->index->parts[search->part_count];
@@ -156,7 +173,8 @@ static int read_bound(KeySearch *search, OperandReader *reader, const Plan *plan
   Match match;
   RETURN_IF_FAILED(operand_read(reader, part, source, role, &value, &match));
   search->is_empty |= match == MATCH_NOTHING;
-  if (match != MATCH_VALUE) return SQLITE_OK;
+  if (match != MATCH_VALUE && match != MATCH_OR_INTEGERS) return SQLITE_OK;
+  if (match == MATCH_OR_INTEGERS) RETURN_IF_FAILED(admit_integers(search, reader, plan, &value));
   Bound bound = role == ROLE_UPPER ? plan->upper : plan->lower;
   RETURN_IF_FAILED(set_bound(&search->ranges[0], part, role, bound, &value));
   if (!plan->blobs || value.type != SQLITE_TEXT) return SQLITE_OK;
@@ -266,7 +284,7 @@ int search_prepare(KeySearch *search, VirtualTable *vtab, coppice_txn *txn, cons
                    sqlite3_value **arguments) {
   search->index = &vtab->table.definition.indexes[plan->index];
   search->is_single_key = search->is_empty = search->breaks_order = false;
-  OperandReader reader = {.vtab = vtab, .txn = txn};
+  OperandReader reader = {.vtab = vtab, .txn = txn, .has_literal_upper = plan->has_literal_upper};
   int code = read_arguments(search, &reader, plan, arguments);
   operand_finish(&reader);
   return code;

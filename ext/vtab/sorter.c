@@ -1,14 +1,23 @@
-/* An entry is the ordering parts, encoded as a key of their own, and then the key itself. */
+/* An entry is the ordering parts, encoded as a key of their own or for a native sort as a record,
+ * and then the key itself. */
 #include "vtab/sorter.h"
 
 #include <stdlib.h>
 
 #include "table/key.h"
+#include "table/record.h"
+
+typedef struct NativeSort {
+  KeyOrder order;
+  const Index *index;
+  int code; /* the first failure */
+} NativeSort;
 
 typedef struct Entry {
   size_t offset;       /* in `bytes`, which moves while it grows */
   coppice_bytes bytes; /* its data is set by sorter_sort */
   size_t key_size;
+  NativeSort *native; /* qsort hands a comparison nothing but its entries */
 } Entry;
 
 static Entry *entries_of(const Sorter *sorter) {
@@ -19,9 +28,15 @@ static size_t entry_count(const Sorter *sorter) {
   return sorter->entries.size / sizeof(Entry);
 }
 
+static int finish_entry(Sorter *sorter, size_t offset, coppice_bytes key) {
+  RETURN_IF_FAILED(scratch_append(&sorter->bytes, key.data, key.size));
+  Entry entry = {.offset = offset, .bytes.size = sorter->bytes.size - offset, .key_size = key.size};
+  return scratch_append(&sorter->entries, &entry, sizeof entry);
+}
+
 int sorter_add(Sorter *sorter, const Plan *plan, const Index *index, coppice_bytes key,
                const Value *values) {
-  Entry entry = {.offset = sorter->bytes.size, .key_size = key.size};
+  size_t offset = sorter->bytes.size;
   for (int i = 0; i < index->part_count; i++) {
     if (!(plan->parts[i] & (PART_ASCENDING | PART_DESCENDING))) continue;
     KeyPart part = index->parts[i];
@@ -29,20 +44,55 @@ int sorter_add(Sorter *sorter, const Plan *plan, const Index *index, coppice_byt
     part.is_open_ended = false;
     RETURN_IF_FAILED(key_append_part(&sorter->bytes, &part, &values[part.column]));
   }
-  RETURN_IF_FAILED(scratch_append(&sorter->bytes, key.data, key.size));
-  entry.bytes.size = sorter->bytes.size - entry.offset;
-  return scratch_append(&sorter->entries, &entry, sizeof entry);
+  return finish_entry(sorter, offset, key);
+}
+
+int sorter_add_natively(Sorter *sorter, const Index *index, coppice_bytes key,
+                        const Value *values) {
+  size_t offset = sorter->bytes.size;
+  for (int i = 0; i < index->part_count; i++) {
+    RETURN_IF_FAILED(record_append_value(&sorter->bytes, &values[index->parts[i].column]));
+  }
+  return finish_entry(sorter, offset, key);
+}
+
+static int compare_natively(NativeSort *sort, coppice_bytes left, coppice_bytes right) {
+  int sign = 0;
+  for (int i = 0; i < sort->index->part_count && sign == 0 && sort->code == SQLITE_OK; i++) {
+    Value values[2];
+    if (!record_take_value(&left, &values[0]) || !record_take_value(&right, &values[1])) break;
+    sort->code =
+        key_order_compare(&sort->order, &sort->index->parts[i], &values[0], &values[1], &sign);
+  }
+  return sign;
 }
 
 static int compare_entries(const void *left, const void *right) {
-  return bytes_order(((const Entry *)left)->bytes, ((const Entry *)right)->bytes);
+  const Entry *first = left, *second = right;
+  if (first->native) return compare_natively(first->native, first->bytes, second->bytes);
+  return bytes_order(first->bytes, second->bytes);
+}
+
+static void sort_entries(Sorter *sorter, NativeSort *native) {
+  Entry *entries = entries_of(sorter);
+  size_t count = entry_count(sorter);
+  for (size_t i = 0; i < count; i++) {
+    entries[i].bytes.data = sorter->bytes.data + entries[i].offset;
+    entries[i].native = native;
+  }
+  if (count > 1) qsort(entries, count, sizeof *entries, compare_entries);
+  for (size_t i = 0; i < count; i++) entries[i].native = NULL;
 }
 
 void sorter_sort(Sorter *sorter) {
-  Entry *entries = entries_of(sorter);
-  size_t count = entry_count(sorter);
-  for (size_t i = 0; i < count; i++) entries[i].bytes.data = sorter->bytes.data + entries[i].offset;
-  if (count > 1) qsort(entries, count, sizeof *entries, compare_entries);
+  sort_entries(sorter, NULL);
+}
+
+int sorter_sort_natively(Sorter *sorter, const Table *table, const Index *index, char **error) {
+  NativeSort sort = {.order = {.table = table, .error = error}, .index = index};
+  sort_entries(sorter, &sort);
+  key_order_finish(&sort.order);
+  return sort.code;
 }
 
 bool sorter_next(Sorter *sorter, coppice_bytes *key) {
