@@ -262,7 +262,10 @@ typedef struct coppice_table_options {
   uint32_t flags;
   uint32_t chunk_bytes; /* of key per trie level, 4 to 64; 0 is 8 */
   uint32_t comparator;  /* 1 to COPPICE_MAX_COMPARATORS; 0 is byte order */
-  uint64_t reserved[2];
+  /* A coppice_compression, for coppice_create_table only: see coppice_get_compression. With AUTO,
+   * the flag COPPICE_TABLE_UNCOMPRESSED means NONE. */
+  uint64_t compression;
+  uint64_t reserved[1];
 } coppice_table_options;
 
 /* `name` and `definition` are the caller's notes; names need not be unique. Changes to tables
@@ -272,6 +275,13 @@ COPPICE_API int coppice_create_table(coppice_txn *txn, const char *name, coppice
 COPPICE_API int coppice_describe_table(coppice_txn *txn, coppice_table table, const char *name,
                                        coppice_bytes definition);
 COPPICE_API int coppice_drop_table(coppice_txn *txn, coppice_table table);
+
+/* New writes follow a change at once, and coppice_compact rewrites the rest. In a file of format 1,
+ * any change calls coppice_upgrade_format, and so does creating a table with ZSTD. */
+COPPICE_API int coppice_set_compression(coppice_txn *txn, coppice_table table,
+                                        coppice_compression compression);
+COPPICE_API int coppice_get_compression(coppice_txn *txn, coppice_table table,
+                                        coppice_compression *compression);
 
 typedef struct coppice_table_info {
   coppice_table table;

@@ -18,8 +18,24 @@ const coppice_setting *settings_find(const char *name, char **message) {
   for (size_t i = 0; (setting = coppice_setting_at(i)); i++) {
     sqlite3_str_appendf(text, "%s %s", i ? "," : "", setting->name);
   }
+  sqlite3_str_appendall(text, ", compress");
   *message = sqlite3_str_finish(text);
   return NULL;
+}
+
+const char *const compression_names[COMPRESSION_COUNT] = {[COPPICE_COMPRESS_AUTO] = "auto",
+                                                          [COPPICE_COMPRESS_NONE] = "none",
+                                                          [COPPICE_COMPRESS_SNAPPY] = "snappy",
+                                                          [COPPICE_COMPRESS_ZSTD] = "zstd"};
+
+bool settings_parse_compression(const char *text, coppice_compression *compression,
+                                char **message) {
+  for (int i = 0; i < COMPRESSION_COUNT; i++) {
+    *compression = (coppice_compression)i;
+    if (sqlite3_stricmp(text, compression_names[i]) == 0) return true;
+  }
+  *message = sqlite3_mprintf("compress is " COMPRESSION_CHOICES ", not %.100Q", text);
+  return false;
 }
 
 bool settings_parse_integer(const char *text, int64_t *value) {

@@ -14,6 +14,14 @@ const coppice_setting *settings_find(const char *name, char **message);
 bool settings_parse(const coppice_setting *setting, const char *text, int64_t *value,
                     char **message);
 
+/* The values of `compress`, for messages and by number. */
+#define COMPRESSION_CHOICES "auto, zstd, snappy or none"
+enum { COMPRESSION_COUNT = COPPICE_COMPRESS_ZSTD + 1 };
+extern const char *const compression_names[COMPRESSION_COUNT];
+
+/* As settings_parse. */
+bool settings_parse_compression(const char *text, coppice_compression *compression, char **message);
+
 /* Whether `text` is a whole decimal number that fits. */
 bool settings_parse_integer(const char *text, int64_t *value);
 

@@ -15,7 +15,7 @@ CREATE VIRTUAL TABLE t USING coppice(a PRIMARY KEY, a);
 CREATE VIRTUAL TABLE t USING coppice(a PRIMARY KEY, b NOT NULL DEFAULT (writefile('x', 'y')));
 CREATE VIRTUAL TABLE t USING coppice(path='/tmp/x');
 CREATE VIRTUAL TABLE t USING coppice(engine=btree);
-CREATE VIRTUAL TABLE t USING coppice(compress=zstd);
+CREATE VIRTUAL TABLE t USING coppice(compress=gzip);
 CREATE VIRTUAL TABLE t USING coppice(chunk=3);
 CREATE VIRTUAL TABLE t USING coppice(chunk=8, engine=lsm);
 CREATE VIRTUAL TABLE t USING coppice(engine=lsm, engine=lsm);

@@ -8,6 +8,7 @@
 #include <stdio.h>
 
 #include "api/private.h"
+#include "log/dictionary_record.h"
 #include "log/document_reader.h"
 #include "log/scanner.h"
 #include "upkeep/usage_delta.h"
@@ -210,11 +211,26 @@ static int check_space(Check *check, bool compare_counts) {
   return status;
 }
 
+static int check_dictionary(Check *check, const DictionaryEntry *entry) {
+  (void)snprintf(check->subject, sizeof check->subject, "dictionary %" PRIu64, entry->number);
+  for (size_t i = 0; i < DICTIONARY_COPIES; i++) {
+    Dictionary *copy = NULL;
+    TRY(visit_block(&check->visitor, entry->copies[i]));
+    TRY(note(check, dictionary_read_copy(check->log, entry->number, entry->copies[i], &copy)));
+    dictionary_release(copy);
+  }
+  return COPPICE_OK;
+}
+
 static int check_all(Check *check) {
   const Checkpoint *checkpoint = view_of(check)->checkpoint;
   usage_delta_free(&check->reached);
   for (size_t i = 0; i < checkpoint->table_count; i++) {
     TRY(check_table(check, &checkpoint->tables[i]));
+  }
+  const Dictionaries *dictionaries = checkpoint->dictionaries;
+  for (size_t i = 0; dictionaries && i < dictionaries->count; i++) {
+    TRY(check_dictionary(check, &dictionaries->entries[i]));
   }
   (void)snprintf(check->subject, sizeof check->subject, "the log");
   TRY(note(check, check_space(check, check->problems == 0 && reads_all(check))));

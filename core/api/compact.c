@@ -123,11 +123,15 @@ static int put_last(Compaction *compaction, uint64_t stream_end) {
 
 static int rewrite_all(Compaction *compaction) {
   Upkeep *upkeep = compaction->upkeep;
+  TRY(upkeep_review_dictionaries(upkeep, compaction->progress));
+  TRY(after_piece(compaction));
   TRY(merge_tables(compaction));
   TRY(upkeep_remove_stale_seqs(upkeep, true));
   TRY(txn_seal_streams(compaction->txn->inner, &compaction->policy));
   TRY(after_piece(compaction));
   TRY(rewrite(compaction));
+  TRY(upkeep_age_dictionaries(upkeep));
+  TRY(after_piece(compaction));
   TRY(fill_free_slots(compaction));
   TRY(put_last(compaction, upkeep_checkpoint(upkeep)->head.resume));
   return put_last(compaction, upkeep_checkpoint(upkeep)->side_end);

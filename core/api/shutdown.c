@@ -44,6 +44,7 @@ static int do_upkeep(Store *store, const Host *host) {
   TRY(upkeep_before_closing(upkeep, &should_index));
   if (should_index) TRY(index_tail(store, host));
   if (upkeep_checkpoint(upkeep)->head.number > 0) {
+    TRY(upkeep_adopt_training(upkeep, true, &(bool){false}));
     TRY(do_overdue_pieces(upkeep));
     TRY(tighten_file(store, host));
   }

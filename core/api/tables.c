@@ -16,6 +16,18 @@ int coppice_drop_table(coppice_txn *txn, coppice_table table) {
   return txn_drop_table(txn->inner, table);
 }
 
+int coppice_set_compression(coppice_txn *txn, coppice_table table,
+                            coppice_compression compression) {
+  return txn_set_compression(txn->inner, table, compression);
+}
+
+int coppice_get_compression(coppice_txn *txn, coppice_table table,
+                            coppice_compression *compression) {
+  char name[COPPICE_MAX_NAME_BYTES + 1];
+  TRY(catalog_table_name(txn_reader(txn->inner), table, name));
+  return catalog_table_compression(txn_reader(txn->inner), table, compression);
+}
+
 int coppice_get_table(coppice_txn *txn, coppice_table table, coppice_table_info *info) {
   return catalog_get_table(txn_reader(txn->inner), table, info);
 }

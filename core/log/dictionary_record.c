@@ -79,3 +79,13 @@ int dictionary_load(Log *log, DictionaryEntry *entry, Dictionary **dictionary) {
   }
   return COPPICE_OK;
 }
+
+int dictionary_choose(Log *log, const Dictionaries *list, coppice_table table,
+                      coppice_compression compression, Encoding *encoding) {
+  DictionaryEntry *entry =
+      compression_uses_dictionary(compression) ? dictionaries_current(list, table) : NULL;
+  Dictionary *dictionary = NULL;
+  int status = entry ? dictionary_load(log, entry, &dictionary) : COPPICE_OK;
+  *encoding = encoding_for(compression, dictionary);
+  return status == COPPICE_CORRUPT ? COPPICE_OK : status;
+}

@@ -21,4 +21,8 @@ int dictionary_read_copy(Log *log, uint64_t number, Extent copy, Dictionary **di
 /* The entry's dictionary, from either copy. It lasts as long as the entry's list. */
 int dictionary_load(Log *log, DictionaryEntry *entry, Dictionary **dictionary);
 
+/* How to store the table's new bodies. A dictionary that is lost to damage is done without. */
+int dictionary_choose(Log *log, const Dictionaries *list, coppice_table table,
+                      coppice_compression compression, Encoding *encoding);
+
 #endif

@@ -23,6 +23,11 @@ Slice catalog_table_key(coppice_table table, uint8_t bytes[CATALOG_TABLE_KEY_BYT
   return slice_of(bytes, CATALOG_TABLE_KEY_BYTES);
 }
 
+void catalog_options_key(coppice_table table, CatalogKey *key) {
+  key->size = catalog_table_key(table, key->bytes).size;
+  key->bytes[0] = CATALOG_OPTIONS;
+}
+
 const char *catalog_id_text(coppice_table table, char text[CATALOG_ID_TEXT_BYTES]) {
   (void)snprintf(text, CATALOG_ID_TEXT_BYTES, "%" PRIu64, table);
   return text;
@@ -48,6 +53,33 @@ int catalog_get_numbers(ViewReader *reader, CatalogKind kind, const char *name, 
   }
   cursor_destroy(&cursor);
   return status;
+}
+
+/* Later options may follow, as more varints. */
+int catalog_decode_compression(const Log *log, Slice meta, coppice_compression *compression) {
+  Reader fields = reader_of(meta);
+  uint64_t stored = read_varint(&fields);
+  if (fields.failed || stored > COPPICE_COMPRESS_ZSTD) {
+    return FAIL(COPPICE_CORRUPT, "%s is damaged: a malformed catalog row", os_path(log->file));
+  }
+  *compression = (coppice_compression)stored;
+  return COPPICE_OK;
+}
+
+int catalog_table_compression(ViewReader *reader, coppice_table table,
+                              coppice_compression *compression) {
+  CatalogKey key;
+  catalog_options_key(table, &key);
+  *compression = table_first_compression(table);
+  Cursor cursor;
+  cursor_init(&cursor, reader, CATALOG_TABLE);
+  const coppice_row *row = NULL;
+  int status = cursor_get(&cursor, slice_of(key.bytes, key.size), &row);
+  if (status == COPPICE_OK) {
+    status = catalog_decode_compression(reader->log.log, slice_from(row->meta), compression);
+  }
+  cursor_destroy(&cursor);
+  return ok_at_end(status);
 }
 
 int catalog_get_setting(ViewReader *reader, SettingId id, int64_t *value) {

@@ -12,6 +12,7 @@ typedef enum CatalogKind {
   CATALOG_FORMER_NAME = 'd', /* a name that a table has given up; meta: that table's id */
   CATALOG_FEED_START = 'f',  /* named by an id, in decimal; meta: its feed's oldest position */
   CATALOG_COUNTER = 'n',     /* meta: the last table's number */
+  CATALOG_OPTIONS = 'o',     /* named by an id, big-endian; meta: its coppice_compression */
   CATALOG_SNAPSHOT = 's',    /* meta: see snapshots.h */
   CATALOG_ENTRY = 't'        /* named by its id, big-endian; meta: its name; body: its definition */
 } CatalogKind;
@@ -27,6 +28,7 @@ typedef struct CatalogKey {
 int catalog_check_name(const char *name);
 int catalog_named_key(CatalogKind kind, const char *name, CatalogKey *key);
 Slice catalog_table_key(coppice_table table, uint8_t bytes[CATALOG_TABLE_KEY_BYTES]);
+void catalog_options_key(coppice_table table, CatalogKey *key);
 const char *catalog_id_text(coppice_table table, char text[CATALOG_ID_TEXT_BYTES]);
 
 /* Rows whose meta is `count` varints. */
@@ -36,6 +38,10 @@ int catalog_decode_numbers(ViewReader *reader, Slice meta, uint64_t *numbers, si
 
 /* A setting that is kept in the file, or its default. */
 int catalog_get_setting(ViewReader *reader, SettingId id, int64_t *value);
+
+int catalog_table_compression(ViewReader *reader, coppice_table table,
+                              coppice_compression *compression);
+int catalog_decode_compression(const Log *log, Slice meta, coppice_compression *compression);
 
 /* As the public calls. The texts in `*info` last until the reader's next such call. */
 int catalog_get_table(ViewReader *reader, coppice_table table, coppice_table_info *info);

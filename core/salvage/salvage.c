@@ -86,6 +86,7 @@ static int read_source(Salvage *salvage) {
   TRY(timeline_read(&salvage->timeline, log, anchor, has_token ? &token : NULL, options->progress));
   TRY(report_on_log(salvage));
   TRY(finds_open(&salvage->finds));
+  TRY(salvage_find_dictionaries(salvage));
   return salvage_gather(salvage);
 }
 
@@ -164,7 +165,7 @@ static int copy_table(Salvage *salvage, Txn *to, TableCopy *copy) {
   return report_on_table(salvage, copy);
 }
 
-/* Copies the settings, and lists the tables that have no rows. */
+/* Copies the settings and the tables' options, and lists the tables that have no rows. */
 static int read_catalog(Salvage *salvage, Txn *to, const FoundTable *catalog) {
   Finds *finds = &salvage->finds;
   Find find;
@@ -172,7 +173,7 @@ static int read_catalog(Salvage *salvage, Txn *to, const FoundTable *catalog) {
   for (; status == COPPICE_OK; status = finds_next(finds, &find)) {
     Slice key = find.row.key;
     if (find.row.deleted || key.size == 0) continue;
-    if (key.data[0] == CATALOG_SETTING) {
+    if (key.data[0] == CATALOG_SETTING || key.data[0] == CATALOG_OPTIONS) {
       TRY(salvage_read_row(salvage, CATALOG_TABLE, &find.row));
       Document setting = {.table = CATALOG_TABLE, .key = find.row.key, .meta = find.row.meta};
       TRY(txn_put(to, &setting, (Slice){0}));
@@ -265,6 +266,7 @@ int coppice_salvage(const char *path, const char *new_path, const coppice_salvag
   if (status == COPPICE_OK) status = copy_make(salvage.source, new_path, &filling, &result->token);
   SavedError saved;
   error_save(&saved, status);
+  dictionaries_release(salvage.dictionaries);
   finds_close(&salvage.finds);
   timeline_free(&salvage.timeline);
   document_reader_free(&salvage.document);

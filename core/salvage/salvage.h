@@ -20,10 +20,12 @@ typedef struct Salvage {
   LogReader reader;
   DocumentReader document;
   Buffer spare, plain;
+  Dictionaries *dictionaries;
   Timeline timeline;
   Finds finds;
 } Salvage;
 
+int salvage_find_dictionaries(Salvage *salvage);
 int salvage_gather(Salvage *salvage);
 
 /* Fills in a row from its document, if it has one. CORRUPT if that is damaged. */

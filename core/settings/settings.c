@@ -30,7 +30,7 @@ static const coppice_setting settings[SETTING_COUNT] = {
  * keeps threads. */
 static _Atomic int64_t values[SETTING_COUNT] = {
     [SETTING_CACHE_MB] = 64,      [SETTING_BUFFER_KB] = 64 << 10,       [SETTING_AUTO_COMPACT] = 1,
-    [SETTING_STALE_PERCENT] = 30, [SETTING_TOMBSTONE_SECONDS] = 259200, [SETTING_FORMAT] = 1};
+    [SETTING_STALE_PERCENT] = 30, [SETTING_TOMBSTONE_SECONDS] = 259200, [SETTING_FORMAT] = 2};
 
 size_t settings_buffer_bytes(void) {
   return (size_t)atomic_load_explicit(&values[SETTING_BUFFER_KB], memory_order_relaxed) << 10;

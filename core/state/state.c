@@ -95,7 +95,7 @@ int state_index(const StoreState *state, coppice_table table, const TableState *
                    .order = {.hash_mask = table_engine(table)->hash_order ? UINT64_MAX : 0,
                              .hash_seed = state->log.header.salt},
                    .chunk_bytes = options.chunk_bytes,
-                   .compress = table_compresses(table),
+                   .compress = true,
                    .ignores_seqs = !table_has_feed(table),
                    .buffer_bytes = settings_buffer_bytes()};
   if (options.comparator == 0) return COPPICE_OK;

@@ -9,6 +9,7 @@ static const Engine *const engines[] = {[COPPICE_HBTRIE] = &hbtrie_engine,
 static const char *problem_with(const coppice_table_options *options) {
   if (options->engine >= sizeof engines / sizeof(const Engine *)) return "the engine is unknown";
   if (options->flags > FLAGS_MASK) return "a flag is unknown";
+  if (options->compression > COPPICE_COMPRESS_ZSTD) return "the compression is unknown";
   if (options->chunk_bytes < MIN_CHUNK_BYTES || options->chunk_bytes > MAX_CHUNK_BYTES) {
     return "a chunk is 4 to 64 bytes";
   }
@@ -22,6 +23,7 @@ static const char *problem_with(const coppice_table_options *options) {
 int table_make_id(uint64_t number, const coppice_table_options *options, coppice_table *table) {
   coppice_table_options chosen = options ? *options : (coppice_table_options){0};
   if (chosen.chunk_bytes == 0) chosen.chunk_bytes = DEFAULT_CHUNK_BYTES;
+  if (chosen.compression == COPPICE_COMPRESS_NONE) chosen.flags |= COPPICE_TABLE_UNCOMPRESSED;
   const char *problem = problem_with(&chosen);
   if (problem) return FAIL(COPPICE_INVALID, "cannot create the table: %s", problem);
   *table = number << TABLE_NUMBER_SHIFT | chosen.comparator << TABLE_COMPARATOR_SHIFT |

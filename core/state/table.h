@@ -1,4 +1,5 @@
-/* A table's id carries its options, so that any record can be handled without the catalog.
+/* A table's id carries the options that never change, so that any record can be handled without the
+ * catalog.
  *
  *   | number | comparator 4 | chunk bytes 7 | no seq index 1 | uncompressed 1 | engine 3 | */
 #ifndef COPPICE_STATE_TABLE_H
@@ -38,8 +39,10 @@ const Engine *table_engine(coppice_table table);
 static inline uint64_t table_number(coppice_table table) {
   return table >> TABLE_NUMBER_SHIFT;
 }
-static inline bool table_compresses(coppice_table table) {
-  return !(table >> TABLE_FLAGS_SHIFT & COPPICE_TABLE_UNCOMPRESSED);
+/* It holds unless the catalog has a row of options for the table. */
+static inline coppice_compression table_first_compression(coppice_table table) {
+  return table >> TABLE_FLAGS_SHIFT & COPPICE_TABLE_UNCOMPRESSED ? COPPICE_COMPRESS_NONE
+                                                                 : COPPICE_COMPRESS_SNAPPY;
 }
 static inline bool table_has_feed(coppice_table table) {
   return !(table >> TABLE_FLAGS_SHIFT & COPPICE_TABLE_NO_SEQ_INDEX);

@@ -18,13 +18,20 @@ static coppice_bytes key_of(char *room, unsigned number) {
 }
 
 static int write_rows(coppice_txn *txn, coppice_table table, unsigned first, unsigned step) {
-  static const char body[600] = "a body";
+  static const char body[600] =
+      "The hazel is cut to the ground in winter, and new poles grow from each stool by spring. "
+      "Seven years on, they make hurdles, thatching spars and walking sticks; the brush is burnt.";
+  coppice_compression compression = COPPICE_COMPRESS_NONE;
+  TRY(coppice_get_compression(txn, table, &compression));
+  bool learns = compression == COPPICE_COMPRESS_AUTO || compression == COPPICE_COMPRESS_ZSTD;
+  size_t usual_size = learns ? strlen(body) : 20;
   for (unsigned i = first; i < KEYS; i += step) {
     char room[48];
     coppice_bytes key = key_of(room, i);
-    TRY(step > 1 && i % 3 == 0 ? coppice_delete(txn, table, key)
-                               : coppice_set(txn, table, key, (coppice_bytes){"m", 1},
-                                             (coppice_bytes){body, i % 32 ? 20 : sizeof body}));
+    TRY(step > 1 && i % 3 == 0
+            ? coppice_delete(txn, table, key)
+            : coppice_set(txn, table, key, (coppice_bytes){"m", 1},
+                          (coppice_bytes){body, i % 32 ? usual_size : sizeof body}));
   }
   return COPPICE_OK;
 }
@@ -35,6 +42,13 @@ static int fill_sample(coppice_txn *txn, unsigned number) {
   coppice_table_options options = {.engine = number % 3, .flags = flags[number / 3 % 3]};
   coppice_table table = 0;
   coppice_keep_writer(txn, 1);
+  if (number >= PLAIN_SAMPLE_STORES) {
+    options.flags = 0;
+    options.compression = number % 2 ? COPPICE_COMPRESS_AUTO : COPPICE_COMPRESS_ZSTD;
+    TRY(coppice_upgrade_format(txn));
+  } else if (options.flags == 0) {
+    options.compression = COPPICE_COMPRESS_SNAPPY;
+  }
   TRY(coppice_create_table(txn, "t", (coppice_bytes){"k, v", 4}, &options, &table));
   TRY(coppice_set_setting(txn, "tombstone_seconds", number % 2 ? 0 : 1 << 30));
   TRY(write_rows(txn, table, 0, 1));

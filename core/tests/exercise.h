@@ -4,7 +4,8 @@
 
 #include "util/buffer.h"
 
-enum { SAMPLE_STORES = 9 };
+/* The last six have dictionaries. */
+enum { PLAIN_SAMPLE_STORES = 9, SAMPLE_STORES = PLAIN_SAMPLE_STORES + 6 };
 
 /* No threads and a tiny buffer, so that runs repeat and small tables reach deep shapes. */
 void exercise_set_up(void);

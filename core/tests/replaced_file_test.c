@@ -258,20 +258,26 @@ static int count_problem(void *count, const char *problem) {
   return COPPICE_OK;
 }
 
+static void flip_bit_at(long offset) {
+  FILE *file = fopen(scratch_path("store"), "r+b");
+  assert_int_equal(fseek(file, offset, SEEK_SET), 0);
+  int byte = fgetc(file);
+  assert_int_equal(fseek(file, offset, SEEK_SET), 0);
+  assert_int_not_equal(fputc(byte ^ 1, file), EOF);
+  assert_int_equal(fclose(file), 0);
+}
+
 static void a_check_reads_what_only_opening_needs(void **state) {
   (void)state;
-  enum { FIRST_SLOT = 12288 };
+  enum { SECOND_IDENTITY = 8704, FIRST_SLOT = 12288 };
   /* The identity's checksum, the link at the end of the first slot, and the second's label. */
   static const long offsets[] = {60, FIRST_SLOT + SEGMENT_BYTES - 1, FIRST_SLOT + SEGMENT_BYTES};
   for (size_t i = 0; i < 3; i++) {
     coppice_db *db = set_scene(case_at(0));
     coppice_txn *txn = begin_read(db);
-    FILE *file = fopen(scratch_path("store"), "r+b");
-    assert_int_equal(fseek(file, offsets[i], SEEK_SET), 0);
-    int byte = fgetc(file);
-    assert_int_equal(fseek(file, offsets[i], SEEK_SET), 0);
-    assert_int_not_equal(fputc(byte ^ 1, file), EOF);
-    assert_int_equal(fclose(file), 0);
+    flip_bit_at(offsets[i]);
+    /* Format 2 opens with either copy of the identity. */
+    if (i == 0 && coppice_format(txn) > 1) flip_bit_at(SECOND_IDENTITY + offsets[i]);
     int problems = 0;
     assert_ok(coppice_check(txn, NULL, count_problem, &problems));
     assert_int_equal(problems, 1);

@@ -167,6 +167,21 @@ static void deleted_keys_that_reads_keep_meeting_are_indexed(void **state) {
   end_run(2000, 4000 * 60);
 }
 
+/* The overwrites leave less stale than compaction would start for. */
+static void a_close_after_a_load_leaves_little_beyond_the_rows(void **state) {
+  (void)state;
+  enum { ROWS = 20000, ROW_BYTES = 1500, BATCH = 500 };
+  set_process("threads", 0);
+  db = open_store("store", COPPICE_OPEN_CREATE, 0);
+  table = add_table(db, COPPICE_HBTRIE);
+  for (uint64_t row = 0; row < ROWS; row += BATCH) write_rows(row, row + BATCH, 1, ROW_BYTES);
+  for (uint64_t row = 0; row < ROWS / 4; row += BATCH) write_rows(row, row + BATCH, 1, ROW_BYTES);
+  reopen();
+  uint64_t live_bytes = (uint64_t)store_stat(db, "live_bytes");
+  assert_in_range(scratch_file_bytes("store"), live_bytes, live_bytes * 11 / 10);
+  end_run(ROWS, live_bytes);
+}
+
 int main(void) {
   const struct CMUnitTest tests[] = {store_test(deleted_rows_are_gone_after_a_close),
                                      store_test(a_large_value_overwritten_among_many_rows_is_gone),
@@ -174,6 +189,7 @@ int main(void) {
                                      store_test(a_small_store_closes_small_after_many_overwrites),
                                      store_test(the_file_shrinks_between_small_commits),
                                      store_test(a_writer_carries_on_the_upkeep_of_another_process),
+                                     store_test(a_close_after_a_load_leaves_little_beyond_the_rows),
                                      store_test(deleted_keys_that_reads_keep_meeting_are_indexed)};
   return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -3,7 +3,7 @@
 
 #include "tests/trial.h"
 
-enum { KEY_DIGITS = 3, BODY_MAX_BYTES = 10000 };
+enum { KEY_DIGITS = 3, BODY_MAX_BYTES = 10000, COMMON_TEXT_WORDS = 64 };
 
 Slice trial_key(size_t key) {
   static char texts[TRIAL_KEYS_MAX][32];
@@ -15,7 +15,15 @@ Slice trial_key(size_t key) {
   return slice_of(text, strlen(text));
 }
 
-/* Most are small, a few are larger than a segment, and half of them compress. */
+/* A run of one endless text, so that bodies share much with each other and little with themselves.
+ */
+static uint64_t word_of_common_text(size_t position) {
+  uint64_t random = position % COMMON_TEXT_WORDS;
+  return draw(&random);
+}
+
+/* Most are small, and a few are larger than a segment. A quarter are noise, a quarter compress by
+ * themselves, and the rest with a dictionary. */
 Slice trial_body(uint32_t version) {
   static const size_t limits[] = {40, 40, 40, 40, 200, 200, 600, 1500};
   static uint8_t bytes[BODY_MAX_BYTES + 8];
@@ -23,7 +31,8 @@ Slice trial_body(uint32_t version) {
   size_t limit = draw_below(&random, 50) ? limits[draw_below(&random, 8)] : BODY_MAX_BYTES;
   size_t size = draw_below(&random, limit);
   for (size_t at = 0; at < size; at += 8) {
-    put_u64(bytes + at, version % 2 ? draw(&random) : random);
+    uint64_t word = version % 4 == 1 ? draw(&random) : random;
+    put_u64(bytes + at, version % 2 ? word : word_of_common_text(version + at / 8));
   }
   return slice_of(bytes, size);
 }

@@ -123,6 +123,8 @@ static int find_table(coppice_txn *txn, const char *name, coppice_table *table) 
 
 static int create_table(Session *session, const char *name, uint32_t flags, coppice_table *table) {
   coppice_table_options options = {.engine = session->plan->engine, .flags = flags};
+  /* Asking for it would upgrade a file of format 1. */
+  if (flags && coppice_format(session->txn) > 1) options.compression = COPPICE_COMPRESS_ZSTD;
   return coppice_create_table(session->txn, name, (coppice_bytes){"notes", 5}, &options, table);
 }
 

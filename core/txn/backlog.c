@@ -12,6 +12,7 @@ enum { ROWS_TO_WAKE_FOR = 16, MAX_IDLE_BYTES = 128 << 10 };
 typedef struct Place {
   Document document;
   Slice body, stored;
+  Encoding encoding; /* the place holds its dictionary until a row needs another */
   Codec codec;
   Buffer copy, compressed;
   atomic_bool is_pending; /* `stored`, `codec` and `compressed` are for its claimant to write */
@@ -48,8 +49,7 @@ static bool compress_next(Backlog *backlog) {
   if (!place) return false;
   place->stored = place->body;
   /* It cannot fail: backlog_add made the room. */
-  (void)codec_compress((Encoding){CODEC_SNAPPY, NULL}, &place->stored, &place->compressed,
-                       &place->codec);
+  (void)codec_compress(place->encoding, &place->stored, &place->compressed, &place->codec);
   atomic_store_explicit(&place->is_pending, false, memory_order_release);
   return true;
 }
@@ -85,6 +85,8 @@ static void free_idle_places(Backlog *backlog) {
     backlog->reserved_bytes -= reserved_bytes_of(place);
     buffer_free(&place->copy);
     buffer_free(&place->compressed);
+    dictionary_release(place->encoding.dictionary);
+    place->encoding.dictionary = NULL;
   }
 }
 
@@ -135,7 +137,7 @@ static Slice copy_to(uint8_t **at, Slice bytes) {
   return copy;
 }
 
-int backlog_add(Backlog *backlog, const Document *document, Slice body) {
+int backlog_add(Backlog *backlog, const Document *document, Slice body, Encoding encoding) {
   uint64_t number = backlog->added;
   Place *place = &backlog->places[number % BACKLOG_ROWS];
   backlog->reserved_bytes -= reserved_bytes_of(place);
@@ -144,6 +146,11 @@ int backlog_add(Backlog *backlog, const Document *document, Slice body) {
   backlog->reserved_bytes += reserved_bytes_of(place);
   TRY(status);
   uint8_t *at = place->copy.data;
+  if (encoding.dictionary != place->encoding.dictionary) {
+    dictionary_release(place->encoding.dictionary);
+    dictionary_retain(encoding.dictionary);
+  }
+  place->encoding = encoding;
   place->document = *document;
   place->document.key = copy_to(&at, document->key);
   place->document.meta = copy_to(&at, document->meta);
@@ -161,8 +168,7 @@ int backlog_oldest(Backlog *backlog, Buffer *scratch, Document *document, Slice 
   *document = place->document;
   *stored = place->body;
   /* The helper has it, and may have lost its core. */
-  if (place->is_pending)
-    return codec_compress((Encoding){CODEC_SNAPPY, NULL}, stored, scratch, &document->codec);
+  if (place->is_pending) return codec_compress(place->encoding, stored, scratch, &document->codec);
   *stored = place->stored;
   document->codec = place->codec;
   return COPPICE_OK;

@@ -28,7 +28,7 @@ bool backlog_may_hold(const Backlog *backlog, coppice_table table, Slice key);
 /* False when it is full, or the helper is still at work on the next place. */
 bool backlog_has_room(const Backlog *backlog);
 /* Copies the row. Needs room. */
-int backlog_add(Backlog *backlog, const Document *document, Slice body);
+int backlog_add(Backlog *backlog, const Document *document, Slice body, Encoding encoding);
 
 /* The oldest row, with its body as `document->codec` stores it, possibly in `scratch`. */
 int backlog_oldest(Backlog *backlog, Buffer *scratch, Document *document, Slice *stored);

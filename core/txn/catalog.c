@@ -73,6 +73,48 @@ int txn_put_last_table_number(Txn *txn, uint64_t number) {
   return put_numbers(txn, CATALOG_COUNTER, "", &number, 1);
 }
 
+/* A table has a row of options only where its id does not say the same. */
+static int put_compression(Txn *txn, coppice_table table, coppice_compression compression) {
+  coppice_compression old;
+  TRY(catalog_table_compression(txn->reader, table, &old));
+  if (compression == old) return COPPICE_OK;
+  TRY(txn_upgrade_format(txn));
+  CatalogKey key;
+  catalog_options_key(table, &key);
+  Slice meta = slice_of(&(uint8_t){(uint8_t)compression}, 1);
+  bool is_first = compression == table_first_compression(table);
+  TRY(put_row(txn, slice_of(key.bytes, key.size), is_first ? NULL : &meta, (Slice){0}));
+  writer_forget_tables(txn->writer);
+  return COPPICE_OK;
+}
+
+static bool means_snappy(const Txn *txn, coppice_table table, coppice_compression compression) {
+  return compression == COPPICE_COMPRESS_AUTO && log_format(txn->writer->log) == FORMAT_1 &&
+         table_first_compression(table) == COPPICE_COMPRESS_SNAPPY;
+}
+
+int txn_set_compression(Txn *txn, coppice_table table, coppice_compression compression) {
+  char name[COPPICE_MAX_NAME_BYTES + 1];
+  TRY(txn_require_writer(txn));
+  if ((unsigned)compression > COPPICE_COMPRESS_ZSTD) {
+    return FAIL(COPPICE_INVALID, "the compression is unknown");
+  }
+  TRY(catalog_table_name(txn->reader, table, name));
+  return means_snappy(txn, table, compression) ? COPPICE_OK
+                                               : put_compression(txn, table, compression);
+}
+
+static int put_first_compression(Txn *txn, coppice_table table,
+                                 const coppice_table_options *options) {
+  coppice_compression compression =
+      options ? (coppice_compression)options->compression : COPPICE_COMPRESS_AUTO;
+  bool is_uncompressed = compression == COPPICE_COMPRESS_AUTO &&
+                         table_first_compression(table) == COPPICE_COMPRESS_NONE;
+  return is_uncompressed || means_snappy(txn, table, compression)
+             ? COPPICE_OK
+             : put_compression(txn, table, compression);
+}
+
 int txn_create_table(Txn *txn, const char *name, Slice definition,
                      const coppice_table_options *options, coppice_table *table) {
   TRY(check_description(name, definition));
@@ -83,6 +125,8 @@ int txn_create_table(Txn *txn, const char *name, Slice definition,
   Index index;
   TRY(table_make_id(++number, options, &made));
   TRY(view_reader_index(txn->reader, made, &index));
+  TRY(txn_require_writer(txn));
+  TRY(put_first_compression(txn, made, options));
   TRY(txn_put_last_table_number(txn, number));
   TRY(take_name(txn, made, name));
   TRY(txn_put_table(txn, made, name, definition));
@@ -110,6 +154,7 @@ int txn_drop_table(Txn *txn, coppice_table table) {
   TRY(catalog_table_name(txn->reader, table, name));
   TRY(give_up_name(txn, table, name));
   TRY(catalog_feed_start(txn->reader, table, &feed_start));
+  TRY(put_compression(txn, table, table_first_compression(table)));
   TRY(put_row(txn, catalog_table_key(table, key), NULL, (Slice){0}));
   writer_forget_tables(txn->writer);
   if (feed_start == 0) return COPPICE_OK;

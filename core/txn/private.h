@@ -53,6 +53,11 @@ typedef struct Savepoint {
 
 enum { KNOWN_TABLES = 8 };
 
+typedef struct TableCompression {
+  coppice_table table;
+  coppice_compression compression;
+} TableCompression;
+
 struct Writer {
   StoreState *state;
   Upkeep *upkeep;
@@ -72,11 +77,13 @@ struct Writer {
   CommitRecord record;        /* the last that it prepared; its address is 0 if there is none */
   Token token;                /* of that record */
   CheckpointBuilder *builder; /* once it has spilled */
+  uint64_t unsampled_bytes, sampled_bytes; /* of tables that upkeep has never looked at */
   Savepoint *savepoints;
   size_t savepoint_count, savepoint_capacity;
 
   /* These last from one transaction to the next. */
   coppice_table known_tables[KNOWN_TABLES]; /* seen to exist */
+  TableCompression compressions[KNOWN_TABLES];
   uint64_t known_serial, known_stamp;
   uint64_t erased_at_recovery; /* when what follows the commit stream's end was last zeroed */
   uint64_t last_bytes;
@@ -86,6 +93,13 @@ struct Writer {
 static inline bool writer_has_prepared(const Writer *writer) {
   return writer->record.commit.address != 0;
 }
+
+/* ---- encoding.c ---- */
+
+/* For a row that is about to be written. The dictionary lasts as long as the view. */
+int txn_choose_encoding(Txn *txn, coppice_table table, size_t body_size, Encoding *encoding);
+/* Whether to spill now, so that a dictionary is trained, or is taken into use. */
+bool txn_spills_for_dictionary(const Txn *txn);
 
 /* ---- spill.c ---- */
 

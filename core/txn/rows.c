@@ -21,7 +21,7 @@ static bool must_spill(const Txn *txn, size_t body_size) {
 static int log_row(Txn *txn, const Document *document, Slice body, bool is_inline) {
   Writer *writer = txn->writer;
   ASSERT(writer->phase == WRITER_WRITING);
-  if (must_spill(txn, body.size)) TRY(txn_spill(txn));
+  if (must_spill(txn, body.size) || txn_spills_for_dictionary(txn)) TRY(txn_spill(txn));
 
   Appender *appender = writer->builder ? builder_side_stream(writer->builder) : &writer->commits;
   /* A spilled transaction is never replayed, so it does not log what a page of rows will hold. A
@@ -75,12 +75,11 @@ int txn_log_backlog_for(Txn *txn, coppice_table table, Slice key) {
 
 static int log_now(Txn *txn, Document document, Slice body) {
   TRY(txn_log_backlog(txn));
+  Encoding encoding;
+  TRY(txn_choose_encoding(txn, document.table, body.size, &encoding));
   bool is_inline = row_is_inline(&document, body.size);
   document.codec = CODEC_NONE;
-  if (!is_inline && table_compresses(document.table)) {
-    TRY(codec_compress((Encoding){CODEC_SNAPPY, NULL}, &body, &txn->writer->scratch.body,
-                       &document.codec));
-  }
+  if (!is_inline) TRY(codec_compress(encoding, &body, &txn->writer->scratch.body, &document.codec));
   return log_row(txn, &document, body, is_inline);
 }
 
@@ -95,7 +94,7 @@ int txn_put(Txn *txn, const Document *document, Slice body) {
 static bool suits_backlog(const Document *document, Slice body) {
   return body.size >= BACKLOG_MIN_BODY_BYTES &&
          document->key.size + document->meta.size + body.size <= BACKLOG_MAX_ROW_BYTES &&
-         table_compresses(document->table) && !row_is_inline(document, body.size);
+         !row_is_inline(document, body.size);
 }
 
 static int put_in_backlog(Txn *txn, const Document *document, Slice body) {
@@ -104,7 +103,10 @@ static int put_in_backlog(Txn *txn, const Document *document, Slice body) {
   writer_reopen(txn->writer);
   if (backlog_count(writer->backlog) == BACKLOG_ROWS) TRY(log_oldest(txn));
   if (!backlog_has_room(writer->backlog)) return txn_put(txn, document, body);
-  TRY(backlog_add(writer->backlog, document, body));
+  Encoding encoding;
+  TRY(txn_choose_encoding(txn, document->table, body.size, &encoding));
+  if (encoding.codec == CODEC_NONE) return txn_put(txn, document, body);
+  TRY(backlog_add(writer->backlog, document, body, encoding));
   writer->now.writes++;
   return COPPICE_OK;
 }

@@ -89,6 +89,7 @@ static int spill_into(Txn *txn, CheckpointBuilder *builder) {
   BuilderMark *before = NULL;
   TRY(builder_mark(builder, &before));
   int status = index_rows(txn, builder, first);
+  if (status == COPPICE_OK) status = builder_adopt_training(builder, false);
   if (status == COPPICE_OK) status = builder_pay_urgent_debt(builder);
   if (status == COPPICE_OK) status = view_builder(txn, builder, (Extent){0}, 0);
   if (status == COPPICE_OK) {

@@ -95,6 +95,7 @@ int txn_create_table(Txn *txn, const char *name, Slice definition,
                      const coppice_table_options *options, coppice_table *table);
 int txn_describe_table(Txn *txn, coppice_table table, const char *name, Slice definition);
 int txn_drop_table(Txn *txn, coppice_table table);
+int txn_set_compression(Txn *txn, coppice_table table, coppice_compression compression);
 int txn_create_snapshot(Txn *txn, const char *name);
 int txn_drop_snapshot(Txn *txn, const char *name);
 int txn_set_setting(Txn *txn, SettingId id, int64_t value);

@@ -47,6 +47,7 @@ void txn_move_to(Txn *txn, View view) {
 
 void writer_forget_tables(Writer *writer) {
   memset(writer->known_tables, 0, sizeof writer->known_tables);
+  memset(writer->compressions, 0, sizeof writer->compressions);
 }
 
 /* Any change to the catalog, and any rollback, changes the tail or its stamp. */

@@ -3,6 +3,7 @@
 
 #include "settings/settings.h"
 #include "upkeep/builder_private.h"
+#include "upkeep/compression.h"
 #include "util/progress.h"
 
 enum { POLLS_PER_INTERRUPT_CHECK = 64, MIN_CRAMPED_BUFFER_BYTES = 256 << 10 };
@@ -18,8 +19,9 @@ static int account(CheckpointBuilder *builder, Extent extent, int sign) {
 static int write_block(IndexWriter *writer, Slice bytes, BlockUse use, bool compress,
                        Extent *extent) {
   CheckpointBuilder *builder = builder_of(writer);
-  TRY(block_append(builder->side, builder->table->table, bytes, use,
-                   (Encoding){compress ? CODEC_SNAPPY : CODEC_NONE, NULL}, &builder->scratch,
+  Encoding encoding = {CODEC_NONE, NULL};
+  if (compress) TRY(builder_encoding(builder, builder->table->table, &encoding));
+  TRY(block_append(builder->side, builder->table->table, bytes, use, encoding, &builder->scratch,
                    extent));
   return account(builder, *extent, 1);
 }
@@ -61,9 +63,8 @@ int builder_copy_document(CheckpointBuilder *builder, const uint8_t *bytes, Docu
   Record moved;
   TRY(record_verify(builder->log, slice_of(bytes, (size_t)copy->original.size),
                     copy->original.address, RECORD_DOCUMENT, &old));
-  TRY(record_append(builder->side, RECORD_DOCUMENT, &old.head, 1, old.body, &builder->scratch.head,
-                    &moved));
-  copy->address = moved.address;
+  TRY(builder_append_recoded(builder, &old, &moved));
+  copy->moved = (Extent){moved.address, moved.size};
   return COPPICE_OK;
 }
 
@@ -88,7 +89,7 @@ static int move_document(IndexWriter *writer, Extent *document) {
   DocumentCopy copy = {.original = *document};
   TRY(find_or_make_copy(builder, &copy));
   TRY(account(builder, *document, -1));
-  *document = (Extent){copy.address, copy.original.size};
+  *document = copy.moved;
   return account(builder, *document, 1);
 }
 
@@ -130,6 +131,7 @@ void builder_mark_free(BuilderMark *mark) {
 void builder_restore(CheckpointBuilder *builder, BuilderMark *mark) {
   clear_mark(&builder->built);
   builder->built = *mark;
+  builder->reader.dictionaries = builder->built.checkpoint->dictionaries;
   builder->deferred_error = COPPICE_OK;
   free(mark);
 }
@@ -188,6 +190,8 @@ void builder_free(CheckpointBuilder *builder) {
   clear_mark(&builder->built);
   log_reader_free(&builder->reader);
   scratch_free(&builder->scratch);
+  buffer_free(&builder->plain);
+  buffer_free(&builder->recoded);
   free(builder->dropped_seqs.seqs);
   free(builder->copies.items);
   free(builder);
@@ -216,6 +220,7 @@ int builder_enter_table(CheckpointBuilder *builder, TableState *table) {
   builder->table = table;
   builder->dropped_seqs.count = builder->copies.count = 0;
   builder->reader.pass = NULL;
+  builder->reader.dictionaries = builder->built.checkpoint->dictionaries;
   TRY(state_index(builder->upkeep->state, table->table, table, &builder->reader, &builder->index));
   if (table_engine(table->table)->tidy) builder->index.buffer_bytes = builder->buffer_bytes;
   return COPPICE_OK;

@@ -28,6 +28,9 @@ int builder_pay_urgent_debt(CheckpointBuilder *builder);
 /* The table's feed knows no deletion up to `seq`. */
 int builder_set_purged_seq(CheckpointBuilder *builder, coppice_table table, uint64_t seq);
 
+/* Takes in the dictionaries that are ready. With `finishes` it first completes all training. */
+int builder_adopt_training(CheckpointBuilder *builder, bool finishes);
+
 /* A copy of the tables as they are now, for a view. */
 int builder_copy_tables(const CheckpointBuilder *builder, Checkpoint **tables);
 

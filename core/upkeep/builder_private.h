@@ -10,14 +10,19 @@ enum { TRIE_BYTES_PER_ROW = 16 };
 
 /* A copy of a document that no index leads to yet. */
 typedef struct DocumentCopy {
-  Extent original;
-  uint64_t address;
+  Extent original, moved;
 } DocumentCopy;
 
 typedef struct Copies {
   DocumentCopy *items; /* in the order of their originals */
   size_t count, capacity;
 } Copies;
+
+typedef struct KnownCompression {
+  coppice_table table;
+  uint64_t catalog_root; /* of the catalog that said so */
+  coppice_compression compression;
+} KnownCompression;
 
 struct BuilderMark {
   Checkpoint *checkpoint;
@@ -33,6 +38,9 @@ struct CheckpointBuilder {
   LogReader reader;
   Pass pass;
   Scratch scratch;
+  Buffer plain, recoded;
+  KnownCompression known_compression;
+  uint64_t last_dictionary; /* the highest number that it gave, even one that was taken back */
   uint64_t side_start;
   int deferred_error; /* from a callback that cannot return one */
 
@@ -114,7 +122,7 @@ int builder_leave_table(CheckpointBuilder *builder);
 /* For work that goes over the table once. It holds until the next table is entered. */
 void builder_bound_reads(CheckpointBuilder *builder);
 
-/* Appends the document that has these `bytes`, and sets the copy's address. */
+/* Appends the document that has these `bytes`, and says where. */
 int builder_copy_document(CheckpointBuilder *builder, const uint8_t *bytes, DocumentCopy *copy);
 int document_copy_order(const void *left, const void *right);
 

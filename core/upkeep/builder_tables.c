@@ -1,6 +1,7 @@
 /* The changes that upkeep makes to a builder's tables. */
 #include "read/catalog.h"
 #include "upkeep/builder_private.h"
+#include "upkeep/compression.h"
 
 enum { MAX_DEBT = 100, LOST_SEQ_LOOKUPS_PER_ROW = 2 };
 
@@ -45,6 +46,7 @@ static int apply_batch(CheckpointBuilder *builder, coppice_table table, const Me
         state, &builder->index, &builder->writer,
         LOST_SEQ_LOOKUPS_PER_ROW * (uint64_t)memtable_batch_by_key(batch)->count));
   }
+  uint64_t rows_before = state->rows;
   TRY(account_batch(builder, memtable_batch_by_seq(batch)));
   TRY(apply_to_engine(builder, memtable_batch_by_key(batch)));
   if (table_has_feed(table)) {
@@ -52,7 +54,8 @@ static int apply_batch(CheckpointBuilder *builder, coppice_table table, const Me
                    memtable_batch_by_seq(batch), time_ms));
   }
   TRY(update_debt(builder));
-  return builder_leave_table(builder);
+  TRY(builder_leave_table(builder));
+  return builder_review_table(builder, memtable_batch_by_key(batch), rows_before);
 }
 
 typedef struct Freeing {
@@ -72,6 +75,7 @@ static int free_table(CheckpointBuilder *builder, TableState *state) {
   TRY(table_engine(state->table)->walk(&builder->index, &freeing.visitor, false));
   TRY(feed_walk(&state->feed, &builder->index, &freeing.visitor, false));
   if (builder->is_piece) stale_seqs_forget_table(&builder->upkeep->stale_seqs, state->table);
+  TRY(builder_drop_dictionaries(builder, state->table));
   checkpoint_remove_table(builder->built.checkpoint, state);
   return COPPICE_OK;
 }
@@ -91,9 +95,13 @@ static int index_table(CheckpointBuilder *builder, Memtable *memtable, size_t fi
 int builder_index_rows(CheckpointBuilder *builder, Memtable *memtable, size_t first, size_t limit,
                        int64_t time_ms) {
   if (first >= limit) return COPPICE_OK;
+  /* The catalog goes first, since it says how the others are compressed. */
+  if (memtable_table_entries(memtable, CATALOG_TABLE) > 0) {
+    TRY(index_table(builder, memtable, first, limit, CATALOG_TABLE, time_ms));
+  }
   coppice_table table = 0;
   for (size_t i = 0; (table = memtable_table_at(memtable, i)) != 0; i++) {
-    if (catalog_drops_table(memtable, limit, table)) continue;
+    if (table == CATALOG_TABLE || catalog_drops_table(memtable, limit, table)) continue;
     TRY(index_table(builder, memtable, first, limit, table, time_ms));
   }
   if (memtable_table_entries(memtable, CATALOG_TABLE) == 0) return COPPICE_OK;

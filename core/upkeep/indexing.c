@@ -2,6 +2,7 @@
  * what no reader needs. */
 #include "settings/settings.h"
 #include "upkeep/builder_private.h"
+#include "upkeep/compression.h"
 
 enum {
   BUFFER_BYTES_PER_TIDIED_BYTE = 4,
@@ -30,6 +31,7 @@ static int index_and_relocate(CheckpointBuilder *builder, const Survey *survey,
   Upkeep *upkeep = builder->upkeep;
   const Tail *frozen = state_frozen_tail(upkeep->state);
   bool relocates = upkeep->bytes_to_move > 0;
+  TRY(builder_age_dictionaries(builder, false));
   if (relocates) TRY(builder_set_victims(builder, victims));
   int64_t time_ms = tail_latest_time_ms(frozen, os_wall_time_ms());
   TRY(builder_index_rows(builder, frozen->memtable, 0, tail_last(frozen)->rows, time_ms));

@@ -102,7 +102,7 @@ static bool reads_waste_time(const StateSummary *now) {
 bool upkeep_after_commit(Upkeep *upkeep, CommitEffects effects) {
   StateSummary now = state_summary(upkeep->state);
   bool has_indexes = now.checkpoint > 0;
-  if (effects.changes_plans && has_indexes) upkeep_request(upkeep);
+  if ((effects.changes_plans && has_indexes) || upkeep_has_training(upkeep)) upkeep_request(upkeep);
   if (now.has_frozen) return false;
   uint64_t hidden = hidden_bytes(&upkeep->hidden, now.active_serial);
   return fill_of(&now) >= TAIL_FULL || (effects.frees_space && has_indexes) ||

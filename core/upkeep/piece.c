@@ -13,6 +13,10 @@ enum {
   LEFT_STALE_PERCENT = 60,
   LEFT_STALE_PERCENT_IF_MERGING = 30,
   LEFT_STALE_SEGMENTS = 2,
+  /* After a load it leaves less: this share of the live bytes, or this much. */
+  TRIMMED_STALE_PERCENT = 4,
+  TRIMMED_STALE_BYTES = 2 << 20,
+  WRITTEN_BYTES_PER_TRIMMING_BYTE = 3,
   REVIEWS_PER_HISTORY = 64,
   HELD_REVIEW_STEP_US = 1000,
   MIN_REVIEW_US = 1000000
@@ -184,6 +188,8 @@ static int choose_any(Upkeep *upkeep, const Survey *survey, bool *did_work) {
 }
 
 int upkeep_do_piece(Upkeep *upkeep, bool only_pressing, bool *did_work) {
+  TRY(upkeep_adopt_training(upkeep, false, did_work));
+  if (*did_work) return COPPICE_OK;
   return do_chosen(upkeep, only_pressing ? choose_overdue : choose_any, did_work);
 }
 
@@ -204,19 +210,36 @@ static bool may_compact_at_close(const Survey *survey) {
          is_stale_beyond(survey, stale_percent_of(survey));
 }
 
-static int judge_size(Upkeep *upkeep, const Survey *survey, bool *is_oversized) {
+/* A program that has written much of the store can afford a part of that again, to leave the file
+ * hardly larger than its rows. The buffer bounds that part, so that no close takes long. */
+static uint64_t trimming_budget(const Upkeep *upkeep, const Space *space, uint64_t stale) {
+  uint64_t written = upkeep->log->bytes_written;
+  uint64_t left = max_u64(space->live_bytes * TRIMMED_STALE_PERCENT / 100, TRIMMED_STALE_BYTES);
+  uint64_t budget =
+      min_u64(written / WRITTEN_BYTES_PER_TRIMMING_BYTE, 2 * (uint64_t)settings_buffer_bytes());
+  return written >= space->live_bytes / 2 && stale > left && budget > left ? budget : 0;
+}
+
+static int judge_size(Upkeep *upkeep, const Survey *survey, bool *is_worth_it) {
   const Space *space = &survey->space;
   if (!survey->policy.settings.auto_compact || upkeep->retired.count > 0) return COPPICE_OK;
-  uint64_t stale = shrink_free_bytes(upkeep);
-  if (survey->policy.settings.history_seconds == 0) {
-    stale += space->history_bytes + state_summary(upkeep->state).active_end -
-             current_checkpoint(upkeep)->head.resume;
+  bool keeps_history = survey->policy.settings.history_seconds > 0;
+  uint64_t unused = shrink_free_bytes(upkeep) + (keeps_history ? 0 : space->history_bytes);
+  uint64_t stale = unused + (may_compact_at_close(survey) ? space->scattered_bytes : 0);
+  if (!keeps_history) {
+    stale += state_summary(upkeep->state).active_end - current_checkpoint(upkeep)->head.resume;
   }
-  if (may_compact_at_close(survey)) stale += space->scattered_bytes;
   uint64_t percent =
       survey->has_merging_engine ? LEFT_STALE_PERCENT_IF_MERGING : LEFT_STALE_PERCENT;
-  *is_oversized =
-      stale > space->live_bytes * percent / 100 + LEFT_STALE_SEGMENTS * upkeep->log->payload_bytes;
+  uint64_t budget =
+      trimming_budget(upkeep, space, unused + (keeps_history ? 0 : space->scattered_bytes));
+  uint64_t written = upkeep->log->bytes_written;
+  upkeep->tightening =
+      (Tightening){.is_oversized = stale > space->live_bytes * percent / 100 +
+                                               LEFT_STALE_SEGMENTS * upkeep->log->payload_bytes,
+                   .compacts_until = written + budget / 2,
+                   .shrinks_until = written + budget};
+  *is_worth_it = upkeep->tightening.is_oversized || budget > 0;
   return COPPICE_OK;
 }
 
@@ -225,12 +248,20 @@ int upkeep_is_oversized(Upkeep *upkeep, bool *is_oversized) {
 }
 
 static int choose_tightening(Upkeep *upkeep, const Survey *survey, bool *did_work) {
+  const Tightening *plan = &upkeep->tightening;
+  uint64_t written = upkeep->log->bytes_written;
   if (upkeep->retired.count > 0) return COPPICE_OK;
   if (survey->space.history_bytes > 0) TRY(piece_drop_history(upkeep, &survey->policy, did_work));
-  if (!*did_work && may_compact_at_close(survey)) {
+  if (!*did_work && plan->is_oversized && may_compact_at_close(survey)) {
     TRY(piece_compact(upkeep, survey, stale_percent_of(survey), did_work));
   }
-  return *did_work ? COPPICE_OK : shrink_piece(upkeep, true, did_work);
+  if (!*did_work && written < plan->compacts_until &&
+      survey->policy.settings.history_seconds == 0 &&
+      is_stale_beyond(survey, TRIMMED_STALE_PERCENT)) {
+    TRY(piece_compact(upkeep, survey, (stale_percent_of(survey) + 1) / 2, did_work));
+  }
+  if (*did_work || (!plan->is_oversized && written >= plan->shrinks_until)) return COPPICE_OK;
+  return shrink_piece(upkeep, true, did_work);
 }
 
 int upkeep_tighten(Upkeep *upkeep, bool *did_work) {

@@ -32,7 +32,7 @@ bool upkeep_has_room_for(Upkeep *upkeep, uint64_t bytes);
 void upkeep_start_closing(Upkeep *upkeep, int (*host_is_locked)(void *context), void *context);
 /* Whether the active tail is too long to leave to the next open, or hides too much. */
 int upkeep_before_closing(Upkeep *upkeep, bool *should_freeze);
-/* Whether much of the file could be given back; and one piece of doing that. */
+/* Whether enough of the file could be given back; and one piece of doing that. */
 int upkeep_is_oversized(Upkeep *upkeep, bool *is_oversized);
 int upkeep_tighten(Upkeep *upkeep, bool *did_work);
 
@@ -64,6 +64,15 @@ void upkeep_free_victims(Upkeep *upkeep, SegmentSet *victims);
 /* One piece of emptying them, which `progress` may cut short. */
 int upkeep_empty_victims(Upkeep *upkeep, const Policy *policy, const SegmentSet *victims,
                          const coppice_progress *progress, bool *has_more);
+
+/* ---- Dictionaries ---- */
+
+/* Publishes what the trainer has made. With `finishes` it first completes all training. */
+int upkeep_adopt_training(Upkeep *upkeep, bool finishes, bool *did_work);
+/* For an idle writer whose commits are all indexed. The first trains wherever a table would gain.
+ * The second retires the dictionaries that no row uses. */
+int upkeep_review_dictionaries(Upkeep *upkeep, const coppice_progress *progress);
+int upkeep_age_dictionaries(Upkeep *upkeep);
 
 /* ---- Giving space back ---- */
 

@@ -14,6 +14,7 @@
 #include "upkeep/retired.h"
 #include "upkeep/space.h"
 #include "upkeep/stale_seqs.h"
+#include "upkeep/trainer.h"
 
 /* Only worker.c looks inside. */
 typedef struct Worker {
@@ -30,10 +31,17 @@ typedef struct RoomWatch {
   bool has_merged_all; /* and no commit has taken rows away since */
 } RoomWatch;
 
+/* What a close does to the file's size. The marks are counts of the log's bytes_written. */
+typedef struct Tightening {
+  bool is_oversized; /* then it goes on past them */
+  uint64_t compacts_until, shrinks_until;
+} Tightening;
+
 struct Upkeep {
   StoreState *state;
   Log *log;
   Retired retired;
+  Trainer *trainer;
   Pace pace;
   _Atomic uint64_t known_checkpoint; /* the last that this process published, or its writer met */
   _Atomic uint64_t review_at_us;     /* when a commit should request a step; or 0 */
@@ -50,6 +58,7 @@ struct Upkeep {
   bool is_step;       /* no transaction stands behind the claim */
   bool is_own_thread; /* of a step: it is not taken by a writer that has just committed */
   bool is_closing;
+  Tightening tightening;
   int (*host_is_locked)(void *context);
   void *host_context;
   StaleSeqs stale_seqs;

@@ -1,5 +1,6 @@
 /* Writes a builder's checkpoint, with the segments and the history that it keeps. */
 #include "upkeep/builder_private.h"
+#include "upkeep/compression.h"
 
 /* A segment dies once it is sealed and holds nothing live. */
 static int settle_segments(CheckpointBuilder *builder, Checkpoint *checkpoint,
@@ -70,6 +71,7 @@ static int make_body(CheckpointBuilder *builder, const Coverage *coverage, Segme
   Upkeep *upkeep = builder->upkeep;
   Checkpoint *checkpoint = builder->built.checkpoint;
   CheckpointHead *head = &checkpoint->head;
+  TRY(builder_settle_dictionaries(builder));
   if (upkeep->side.position == 0) TRY(appender_start_segment(&upkeep->side));
   *head = current_checkpoint(upkeep)->head;
   head->number++;

@@ -1,5 +1,6 @@
 /* Moves what is live out of a builder's victims, by going over the indexes. */
 #include "upkeep/builder_private.h"
+#include "upkeep/compression.h"
 
 enum { BUFFER_BYTES_PER_COPY = 64 };
 
@@ -91,6 +92,7 @@ static bool has_more_to_move(const CheckpointBuilder *builder) {
 
 int builder_relocate(CheckpointBuilder *builder) {
   Checkpoint *checkpoint = builder->built.checkpoint;
+  TRY(builder_move_dictionaries(builder));
   if (builder->by_key_rows != UINT64_MAX) TRY(builder_move_by_key(builder));
   for (size_t i = 0; i < checkpoint->table_count && has_more_to_move(builder); i++) {
     TableState *table = &checkpoint->tables[i];

@@ -6,6 +6,11 @@
 int upkeep_new(StoreState *state, Upkeep **upkeep) {
   Upkeep *made = memory_zeroed(1, sizeof *made);
   if (!made) return FAIL_NO_MEMORY();
+  int status = trainer_new(&made->trainer);
+  if (status != COPPICE_OK) {
+    free(made);
+    return status;
+  }
   made->state = state;
   made->log = state_log(state);
   made->side = (Appender){.log = made->log, .stream = SIDE_STREAM};
@@ -20,6 +25,7 @@ int upkeep_new(StoreState *state, Upkeep **upkeep) {
 void upkeep_free(Upkeep *upkeep) {
   if (!upkeep) return;
   ASSERT(!upkeep->is_claimed);
+  trainer_free(upkeep->trainer);
   appender_free(&upkeep->side);
   retired_destroy(&upkeep->retired);
   stale_seqs_forget(&upkeep->stale_seqs);

@@ -100,6 +100,9 @@ typedef struct CommitEffects {
 /* Requests what a decided commit calls for. True if the writer should freeze the active tail. */
 bool upkeep_after_commit(Upkeep *upkeep, CommitEffects effects);
 
+/* Whether a dictionary has been trained, or samples wait with no thread to train on them. */
+bool upkeep_has_training(const Upkeep *upkeep);
+
 /* ---- Figures ---- */
 
 typedef struct UpkeepFigures {

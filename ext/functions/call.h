@@ -34,6 +34,8 @@ int call_rollback(Call *call, char **error);
 /* care.c */
 int call_compact(Call *call, char **error);
 int call_check(Call *call, char **error);
+
+/* config.c */
 int call_config(Call *call, char **error);
 
 /* repair.c */

@@ -1,9 +1,8 @@
-/* The functions that look after a store: compact, check and config. */
+/* The functions that look after a store: compact and check. */
 #include "functions/call.h"
 #include "functions/functions.h"
 #include "functions/interrupt.h"
 #include "os/paths.h"
-#include "settings.h"
 #include "vfs/vfs.h"
 
 /* ---- Compaction ---------------------------------------------------------------------------- */
@@ -139,57 +138,5 @@ int call_check(Call *call, char **error) {
   RETURN_IF_FAILED(functions_check(call->db, call->schema, &problems, error));
   sqlite3_result_text(call->context, problems ? problems : "ok", -1,
                       problems ? sqlite3_free : SQLITE_STATIC);
-  return SQLITE_OK;
-}
-
-/* ---- Settings ------------------------------------------------------------------------------ */
-
-typedef struct SettingJob {
-  const coppice_setting *setting;
-  int64_t value;
-} SettingJob;
-
-static int write_setting(void *context, coppice_txn *txn, char **error) {
-  SettingJob *job = context;
-  return status_from_core(coppice_set_setting(txn, job->setting->name, job->value), error);
-}
-
-static int refuse_with(char *message, char **error) {
-  if (!message) return SQLITE_NOMEM;
-  return REFUSE(error, SQLITE_ERROR, "coppice: %z", message);
-}
-
-static int change_setting(Call *call, SettingJob *job, char **error) {
-  const char *text;
-  char *message;
-  RETURN_IF_FAILED(call_text(call->arguments[1], "setting's value", &text, error));
-  if (!settings_parse(job->setting, text, &job->value, &message))
-    return refuse_with(message, error);
-  if (!job->setting->kept_in_file) return write_setting(job, NULL, error);
-  return host_write(call->db, call->schema, write_setting, job, error);
-}
-
-static int read_setting(Call *call, SettingJob *job, char **error) {
-  HostRead read = {0};
-  if (job->setting->kept_in_file) {
-    RETURN_IF_FAILED(host_read_begin(call->db, call->schema, &read, error));
-  }
-  int rc = status_from_core(coppice_get_setting(read.txn, job->setting->name, &job->value), error);
-  host_read_end(&read);
-  return rc;
-}
-
-int call_config(Call *call, char **error) {
-  const char *name;
-  char *message;
-  RETURN_IF_FAILED(call_text(call->arguments[0], "setting's name", &name, error));
-  SettingJob job = {.setting = settings_find(name, &message)};
-  if (!job.setting) return refuse_with(message, error);
-  RETURN_IF_FAILED((call->arguments[1] ? change_setting : read_setting)(call, &job, error));
-  if (job.setting->is_switch) {
-    sqlite3_result_text(call->context, job.value ? "on" : "off", -1, SQLITE_STATIC);
-  } else {
-    sqlite3_result_int64(call->context, job.value);
-  }
   return SQLITE_OK;
 }

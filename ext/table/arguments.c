@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "settings.h"
 #include "table/words.h"
 
 static int word_index(const Word *word, const char *const *choices, size_t count) {
@@ -111,9 +112,8 @@ static int collect_option(const char *argument, Word *values, char **error) {
 
 /* Leaves `choice` alone if the option is not given. */
 static int choose(const Word *values, int option, int *choice, char **error) {
-  static const char *const choices[][3] = {[OPTION_ENGINE] = {"hbtrie", "lsm", "wbtree"},
-                                           [OPTION_COMPRESS] = {"snappy", "none"},
-                                           [OPTION_SEQ_INDEX] = {"on", "off"}};
+  static const char *const choices[][3] = {
+      [OPTION_ENGINE] = {"hbtrie", "lsm", "wbtree"}, [OPTION_SEQ_INDEX] = {"on", "off"}};
   const Word *value = &values[option];
   const char *const *names = choices[option];
   if (!value->text) return SQLITE_OK;
@@ -167,19 +167,30 @@ static int apply_meta(const Word *value, Definition *definition, char **error) {
   return code;
 }
 
+static int apply_compression(const Word *value, coppice_table_options *options, char **error) {
+  int choice = word_index(value, compression_names, COMPRESSION_COUNT);
+  if (choice < 0) {
+    return REFUSE(error, SQLITE_ERROR,
+                  "coppice: unknown compress \"%.*s\"; write " COMPRESSION_CHOICES, value->size,
+                  value->text);
+  }
+  options->compression = (uint64_t)choice;
+  return SQLITE_OK;
+}
+
 int arguments_apply_options(int count, const char *const *arguments, Definition *definition,
                             char **error) {
   Word values[OPTION_COUNT] = {0};
   for (int i = 0; i < count; i++) RETURN_IF_FAILED(collect_option(arguments[i], values, error));
   int engine = COPPICE_HBTRIE;
   RETURN_IF_FAILED(choose(values, OPTION_ENGINE, &engine, error));
-  int is_uncompressed = 0;
   int lacks_seq_index = engine != COPPICE_HBTRIE;
-  RETURN_IF_FAILED(choose(values, OPTION_COMPRESS, &is_uncompressed, error));
+  if (values[OPTION_COMPRESS].text) {
+    RETURN_IF_FAILED(apply_compression(&values[OPTION_COMPRESS], &definition->options, error));
+  }
   RETURN_IF_FAILED(choose(values, OPTION_SEQ_INDEX, &lacks_seq_index, error));
   coppice_table_options *options = &definition->options;
   options->engine = (uint32_t)engine;
-  if (is_uncompressed) options->flags |= COPPICE_TABLE_UNCOMPRESSED;
   if (lacks_seq_index) options->flags |= COPPICE_TABLE_NO_SEQ_INDEX;
   if (values[OPTION_CHUNK].text)
     RETURN_IF_FAILED(apply_chunk(&values[OPTION_CHUNK], options, error));

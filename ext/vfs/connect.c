@@ -162,10 +162,9 @@ static int set_in_file(VfsFile *file, const coppice_setting *setting, int64_t va
 
 static int check_parameters(VfsFile *file) {
   const char *compress = sqlite3_uri_parameter(file->path, "compress");
-  file->compress = !compress || sqlite3_stricmp(compress, "snappy") == 0;
-  if (!file->compress && sqlite3_stricmp(compress, "none") != 0) {
-    return refuse(file, SQLITE_CANTOPEN,
-                  sqlite3_mprintf("compress is snappy or none, not %.100Q", compress));
+  char *message;
+  if (compress && !settings_parse_compression(compress, &file->compress, &message)) {
+    return refuse(file, SQLITE_CANTOPEN, message);
   }
   return each_setting(file, NULL);
 }

@@ -33,7 +33,7 @@ struct VfsFile {
   int refusal;           /* why the last attempt to open it failed, as an SQLite code */
   char *refusal_message; /* NULL where the code says enough */
   bool is_read_only;
-  bool compress;
+  coppice_compression compress; /* for the table of pages, if that is yet to be made */
 
   /* transaction.c */
   coppice_txn *txn;

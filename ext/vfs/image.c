@@ -291,10 +291,9 @@ int image_truncate(Image *image, uint64_t size) {
 
 /* ---- Committing ---------------------------------------------------------------------------- */
 
-static int create_table(Image *image, coppice_txn *txn, bool compress) {
+static int create_table(Image *image, coppice_txn *txn, coppice_compression compress) {
   coppice_table_options options = {
-      .engine = COPPICE_HBTRIE,
-      .flags = COPPICE_TABLE_NO_SEQ_INDEX | (compress ? 0u : COPPICE_TABLE_UNCOMPRESSED)};
+      .engine = COPPICE_HBTRIE, .flags = COPPICE_TABLE_NO_SEQ_INDEX, .compression = compress};
   int status = coppice_create_table(txn, PAGE_TABLE, (coppice_bytes){0}, &options, &image->table);
   return status == COPPICE_OK ? bind_cursor(image, txn) : vfs_failure(status, SQLITE_IOERR_WRITE);
 }
@@ -348,7 +347,7 @@ static int stage_resized_pages(Image *image, coppice_txn *txn, uint32_t page_byt
   return rc;
 }
 
-int image_stage(Image *image, coppice_txn *txn, bool compress) {
+int image_stage(Image *image, coppice_txn *txn, coppice_compression compress) {
   if (!image->is_changed) return SQLITE_OK;
   Layout *layout = &image->current;
   uint32_t page_bytes = layout->page_bytes;

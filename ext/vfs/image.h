@@ -68,7 +68,7 @@ bool image_is_written_at(const Image *image, uint64_t offset);
 int image_read_stored_header(Image *image, void *data, size_t size);
 
 /* Writes the changes into the attached transaction. Follow with one of the next two. */
-int image_stage(Image *image, coppice_txn *txn, bool compress);
+int image_stage(Image *image, coppice_txn *txn, coppice_compression compress);
 void image_committed(Image *image, coppice_txn *txn);
 void image_discard(Image *image);
 

@@ -50,6 +50,11 @@ int vfs_commit_now(VfsFile *file);
  * locking_mode=EXCLUSIVE, where the VFS may hear nothing of one that wrote no page. */
 void vfs_transaction_ended(VfsFile *file, bool committed);
 
+/* How the pages are compressed. `txn` is the file's transaction, or NULL if it has none yet. They
+ * return a coppice_status. */
+int vfs_get_compression(const VfsFile *file, coppice_txn *txn, coppice_compression *compression);
+int vfs_set_compression(VfsFile *file, coppice_txn *txn, coppice_compression compression);
+
 /* Whether a table of the store holds the database's pages. */
 bool vfs_is_page_table(const coppice_table_info *info);
 
