@@ -78,6 +78,8 @@ int upkeep_reclaim(Upkeep *upkeep, bool *held) {
   Needs needs = {.log = upkeep->log,
                  .locks = state_locks(upkeep->state),
                  .head = &current_checkpoint(upkeep)->head};
+  /* A step that left retired slots counts on whoever releases them to ask for the next. */
+  if (!upkeep->is_step && upkeep->retired.count > 0) upkeep->review_at_us = os_monotonic_us();
   /* Until then, a power cut could bring back the checkpoint before. */
   TRY(state_secure_anchor(upkeep->state, needs.head->number));
   /* Pins first: a writer that makes a snapshot holds a pin until the snapshot is there. */
