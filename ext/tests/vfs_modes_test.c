@@ -79,6 +79,27 @@ static void a_journal_mode_that_sqlite_ignores_leaves_wal_mode_on(void **state) 
   scratch_close(db);
 }
 
+static void a_file_that_says_wal_has_working_savepoints(void **state) {
+  (void)state;
+  const char *ways[] = {
+      "PRAGMA journal_mode=OFF", "PRAGMA app.journal_mode=WAL; PRAGMA journal_mode=OFF",
+      "PRAGMA app.journal_mode=OFF; BEGIN; INSERT INTO t VALUES(0); PRAGMA app.journal_mode=WAL;"
+      "COMMIT",
+      "PRAGMA app.journal_mode=OFF; BEGIN; INSERT INTO t VALUES(0); PRAGMA app.journal_mode=DELETE;"
+      "COMMIT"};
+  for (size_t i = 0; i < sizeof ways / sizeof *ways; i++) {
+    sqlite3 *db = open_beside("file:main.db?vfs=coppice");
+    scratch_run(db, "%s", ways[i]);
+    assert_rows(db, "PRAGMA app.journal_mode", "off");
+    scratch_run(db, "PRAGMA app.journal_mode=WAL; DELETE FROM t");
+    assert_rows(db,
+                "BEGIN; PRAGMA app.journal_mode=OFF; INSERT INTO t VALUES(1); SAVEPOINT before;"
+                "DELETE FROM t; ROLLBACK TO before; COMMIT; SELECT * FROM t",
+                "wal 1");
+    scratch_close(db);
+  }
+}
+
 static void commits_are_flushed_until_a_prepared_checkpoint_has_run(void **state) {
   (void)state;
   sqlite3 *db = open_beside(NULL);
@@ -232,6 +253,7 @@ int main(void) {
       SCRATCH_TEST(a_level_that_sqlite_refuses_changes_nothing),
       SCRATCH_TEST(a_level_is_not_set_while_the_schema_cannot_be_read),
       SCRATCH_TEST(a_journal_mode_that_sqlite_ignores_leaves_wal_mode_on),
+      SCRATCH_TEST(a_file_that_says_wal_has_working_savepoints),
       SCRATCH_TEST(commits_are_flushed_until_a_prepared_checkpoint_has_run),
       SCRATCH_TEST(a_pragma_without_a_schema_covers_attached_files),
       SCRATCH_TEST(one_connection_of_a_shared_cache_does_not_speak_for_another),

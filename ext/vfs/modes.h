@@ -13,9 +13,9 @@ typedef enum SyncLevel { SYNC_FULL_OR_UNKNOWN, SYNC_NORMAL, SYNC_OFF } SyncLevel
 
 typedef struct Modes {
   SyncLevel synchronous;
-  bool answers_wal;    /* to the application; SQLite's pager is never in WAL mode */
-  bool is_surely_wal;  /* no later pragma can have been meant to end that */
-  bool has_no_journal; /* journal_mode=OFF */
+  bool answers_wal;      /* to the application; SQLite's pager is never in WAL mode */
+  bool is_surely_wal;    /* no later pragma can have been meant to end that */
+  bool may_lack_journal; /* journal_mode=OFF */
   bool may_have_unrun_pragma;
   /* These two stay set. */
   bool may_be_exclusive;

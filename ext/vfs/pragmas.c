@@ -71,13 +71,25 @@ static bool is_defensive(sqlite3 *db) {
   return db && sqlite3_db_config(db, SQLITE_DBCONFIG_DEFENSIVE, -1, &is_on) == SQLITE_OK && is_on;
 }
 
+/* There, SQLite may ignore a change of mode, and makes none into or out of WAL mode. */
+static bool is_in_transaction(const VfsFile *file) {
+  sqlite3 *db = connection_db(&file->connection);
+  return db && !sqlite3_get_autocommit(db);
+}
+
+/* An application that was told "wal" counts on its savepoints until the transaction ends. */
+static bool may_drop_journal(const VfsFile *file) {
+  return !is_defensive(connection_db(&file->connection)) &&
+         !(file->modes.answers_wal && is_in_transaction(file));
+}
+
 /* SQLite takes any start of a mode's name. It only answers with the mode in force when the name is
- * unknown, or is OFF on a defensive connection. */
+ * unknown, or is an OFF that it does not allow. */
 static JournalMode parse_journal_mode(const VfsFile *file, const char *value) {
   static const char *const names[] = {"delete", "persist", "off", "truncate", "memory", "wal"};
   for (int mode = 0; value && mode < JOURNAL_QUERY; mode++) {
     if (sqlite3_strnicmp(value, names[mode], (int)strlen(value)) != 0) continue;
-    bool is_forbidden = mode == JOURNAL_OFF && is_defensive(connection_db(&file->connection));
+    bool is_forbidden = mode == JOURNAL_OFF && !may_drop_journal(file);
     return is_forbidden ? JOURNAL_QUERY : (JournalMode)mode;
   }
   return JOURNAL_QUERY;
@@ -86,6 +98,7 @@ static JournalMode parse_journal_mode(const VfsFile *file, const char *value) {
 /* As SQLite leaves WAL mode it makes a checkpoint, so the commits so far become durable. */
 static int doubt_wal_mode(VfsFile *file, JournalMode mode) {
   if (mode == JOURNAL_PERSIST) file->modes.may_persist = true;
+  if (mode == JOURNAL_OFF) file->modes.may_lack_journal = true;
   int rc = file->modes.is_surely_wal ? flush(file) : SQLITE_OK;
   if (rc == SQLITE_OK) file->modes.is_surely_wal = false;
   return rc;
@@ -99,7 +112,7 @@ static int hear_rollback_mode(VfsFile *file, JournalMode mode) {
   }
   if (rc != SQLITE_OK) return rc;
   file->modes.answers_wal = false;
-  file->modes.has_no_journal = mode == JOURNAL_OFF;
+  if (mode != JOURNAL_OFF && !is_in_transaction(file)) file->modes.may_lack_journal = false;
   return SQLITE_NOTFOUND;
 }
 
@@ -109,15 +122,17 @@ static int hear_journal_mode(VfsFile *file, char *value, char **answer) {
   JournalMode mode = parse_journal_mode(file, value);
   if (mode < JOURNAL_WAL) return hear_rollback_mode(file, mode);
   if (mode == JOURNAL_WAL) {
-    modes->answers_wal = modes->is_surely_wal = modes->may_have_unrun_pragma = true;
-    if (modes->has_no_journal) {
+    bool may_stay_off = modes->may_lack_journal && is_in_transaction(file);
+    modes->answers_wal = modes->is_surely_wal = !may_stay_off;
+    modes->may_have_unrun_pragma = true;
+    if (modes->may_lack_journal) {
       /* Savepoints must work again, so the pager is asked for "delete" instead. */
-      modes->has_no_journal = false;
+      modes->may_lack_journal = may_stay_off;
       memcpy(value, "d", sizeof "d");
       return SQLITE_NOTFOUND;
     }
   }
-  if (!modes->answers_wal) return SQLITE_NOTFOUND;
+  if (!modes->answers_wal || modes->may_lack_journal) return SQLITE_NOTFOUND;
   *answer = sqlite3_mprintf("wal");
   return *answer ? SQLITE_OK : SQLITE_NOMEM;
 }
