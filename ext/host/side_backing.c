@@ -12,10 +12,12 @@
 #include "host/shadow.h"
 #include "host/side_store.h"
 #include "host/table_names.h"
+#include "host/tokenless.h"
 
 /* The token in the host's snapshot, good for as long as the host's data version stays. */
 typedef struct HostToken {
   bool is_known, is_present;
+  bool is_blank;      /* zeros, as in a copy of a database of the VFS */
   bool is_renumbered; /* see shadow_tidy */
   unsigned data_version;
   coppice_token token; /* zeros if it is not present */
@@ -62,6 +64,7 @@ static int read_token(SideBacking *side, char **error) {
   int code = shadow_find_token(schema, &host->token, &host->is_renumbered, error);
   if (code != SQLITE_OK && code != SQLITE_NOTFOUND) return code;
   host->is_present = memcmp(&host->token, &no_token, sizeof no_token) != 0;
+  host->is_blank = code == SQLITE_OK && !host->is_present;
   host->is_known = host->is_present;
   return SQLITE_OK;
 }
@@ -96,8 +99,8 @@ static int begin_without_token(SideBacking *side, bool writes, const WritePurpos
   bool has_tables;
   RETURN_IF_FAILED(schema_has_coppice_table(schema, purpose->new_table, &has_tables, error));
   if (!has_tables && !purpose->old_table) return SQLITE_OK;
-  RETURN_IF_FAILED(
-      side_store_begin_without_token(side->store, writes, &side->txn_token, &side->txn, error));
+  if (side->host.is_blank) return side_store_refuse_unnamed(schema, error);
+  RETURN_IF_FAILED(tokenless_begin(side->store, writes, &side->txn_token, &side->txn, error));
   TableSearch search = {.txn = side->txn, .except = purpose->new_table};
   int code = SQLITE_OK;
   if (purpose->old_table) code = stop_at_stored_table(&search, purpose->old_table, NULL, error);

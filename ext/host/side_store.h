@@ -8,6 +8,7 @@
 #define COPPICE_EXT_HOST_SIDE_STORE_H
 
 #include "host/host_wal.h"
+#include "host/spare_token.h"
 
 typedef struct SideStore SideStore;
 
@@ -27,11 +28,10 @@ void side_store_follow_flushing(SideStore *side, HostFlushing flushing);
 /* Starts from `token`, or from the last commit if it is NULL. */
 int side_store_begin(SideStore *side, const coppice_token *token, bool writes, coppice_txn **txn,
                      char **error);
-/* For a host with no token: starts from the last commit that it is not known to have turned down.
- * `*spare` is the token that says so, or zeros if that is the store's last commit. */
-int side_store_begin_without_token(SideStore *side, bool writes, coppice_token *spare,
-                                   coppice_txn **txn, char **error);
 int side_store_upgrade(SideStore *side, coppice_txn *txn, char **error);
+
+/* SQLITE_NOTFOUND if there is none. */
+int side_store_read_spare_token(const SideStore *side, SpareToken *token, char **error);
 
 /* Starts the writer of a store with no rows. `was_reset` says that the host has neither a token nor
  * a Coppice table, so a store that was made for this very file may be moved out of the way. */

@@ -442,6 +442,22 @@ static void a_write_of_rows_leaves_the_shadow_table_as_the_first_release_needs_i
   }
 }
 
+static void pages_restored_from_the_vfs_do_not_take_the_rows_beside_them(void **state) {
+  (void)state;
+  sqlite3 *db = start_afresh("app.db");
+  sqlite3 *source = scratch_open("%s", databases[1]);
+  scratch_run(source, TWO_TABLES "DELETE FROM plums");
+  sqlite3_backup *restore = sqlite3_backup_init(db, "main", source, "main");
+  assert_int_equal(sqlite3_backup_step(restore, -1), SQLITE_DONE);
+  assert_int_equal(sqlite3_backup_finish(restore), SQLITE_OK);
+  assert_refused(db, BOTH_ROWS, "not their rows");
+  assert_refused(db, "DELETE FROM apples", "not their rows");
+  scratch_run(db, "SELECT coppice_repair()");
+  assert_rows(db, BOTH_ROWS, "1|2");
+  scratch_close(source);
+  scratch_close(db);
+}
+
 static void an_index_on_the_token_is_refused_by_name(void **state) {
   (void)state;
   sqlite3 *db = start_afresh("app.db");
@@ -496,6 +512,7 @@ int main(void) {
       SCRATCH_TEST(a_reader_with_no_token_is_told_when_it_is_overtaken),
       SCRATCH_TEST(a_spare_token_that_is_torn_or_foreign_is_passed_over),
       SCRATCH_TEST(a_write_of_rows_leaves_the_shadow_table_as_the_first_release_needs_it),
+      SCRATCH_TEST(pages_restored_from_the_vfs_do_not_take_the_rows_beside_them),
       SCRATCH_TEST(an_index_on_the_token_is_refused_by_name),
       SCRATCH_TEST(want_of_a_descriptor_is_no_reason_to_drop_tables),
       SCRATCH_TEST(a_function_reports_its_failed_commit_under_count_changes)};
