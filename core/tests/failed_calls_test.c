@@ -55,6 +55,53 @@ static void test_failures_of_background_work(void **state) {
   assert_true(reported > 0);
 }
 
+static int act(Client *clients, unsigned who, Verb verb, uint32_t version, State *seen) {
+  sim.process = sim.process / 2 * 2 + who;
+  return store_subject(&clients[who], (Action){.verb = verb, .version = version, .state = seen});
+}
+
+static bool commit_version(Client *clients, unsigned who, uint32_t version) {
+  bool is_acknowledged = act(clients, who, DO_BEGIN_WRITE, 0, NULL) == COPPICE_OK &&
+                         (version > 1 || act(clients, who, DO_CREATE, 0, NULL) == COPPICE_OK) &&
+                         act(clients, who, DO_SET, version, NULL) == COPPICE_OK &&
+                         act(clients, who, DO_COMMIT, 0, NULL) == COPPICE_OK;
+  (void)act(clients, who, DO_END, 0, NULL);
+  return is_acknowledged;
+}
+
+static uint32_t read_version(Client *clients, unsigned who) {
+  State seen = {0};
+  assert_ok(act(clients, who, DO_BEGIN_READ, 0, NULL));
+  assert_ok(act(clients, who, DO_SCAN, 0, &seen));
+  (void)act(clients, who, DO_END, 0, NULL);
+  return seen.rows.versions[0][0];
+}
+
+/* The last write of a commit only tells other processes of it, and the commit stands without. */
+static void test_another_process_reads_what_was_acknowledged(void **state) {
+  (void)state;
+  Plan plan = store_plan(0, 1, 0);
+  assert_ok(coppice_set_setting(NULL, "threads", 0));
+  assert_ok(coppice_set_setting(NULL, "format", 1));
+  bool has_failed = true;
+  for (uint64_t run = 0; has_failed; run++) {
+    Client clients[] = {{.plan = &plan}, {.plan = &plan}};
+    SimDisk *disk = sim_disk_new();
+    sim_start(disk, run);
+    for (unsigned who = 0; who < 2; who++) {
+      assert_ok(act(clients, who, DO_OPEN, 0, NULL));
+      assert_true(commit_version(clients, who, 1 + who));
+    }
+    sim_fail(SIM_WRITE, 1 + run / 2, run % 2 ? FAULT_ONCE : FAULT_FOR_GOOD);
+    if (commit_version(clients, 0, 3)) assert_int_equal(read_version(clients, 1), 3);
+    has_failed = sim_heal();
+
+    for (unsigned who = 0; who < 2; who++) (void)act(clients, who, DO_CLOSE, 0, NULL);
+    assert_int_equal(sim_stop(), 0);
+    sim_disk_free(disk);
+  }
+}
+
 static void test_every_call(void **state) {
   (void)state;
   size_t runs = 0;
@@ -84,6 +131,7 @@ int main(int argc, char **argv) {
       failing("flushes", SIM_FLUSH),
       failing("other_calls", SIM_OTHER),
       cmocka_unit_test(test_full_disk),
+      cmocka_unit_test(test_another_process_reads_what_was_acknowledged),
       cmocka_unit_test(test_writers_do_the_work_of_threads_that_fail_to_start),
       cmocka_unit_test(test_failures_beside_background_work),
       cmocka_unit_test(test_failures_of_background_work)};

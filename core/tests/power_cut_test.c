@@ -5,10 +5,16 @@
 
 #include "tests/trial.h"
 
+static Plan plan_in_either_format(size_t number, size_t keys, size_t steps) {
+  Plan plan = store_plan(number, keys, steps);
+  plan.has_format_2 = (test_setting("COPPICE_SEED", 1) + number) % 2;
+  return plan;
+}
+
 static size_t crash_plans(size_t keys, size_t steps, unsigned one_in, const StoreOptions *options) {
   size_t states = 0;
   for (size_t number = 0; number < STORE_PLANS * test_setting("COPPICE_ROUNDS", 1); number++) {
-    Plan plan = store_plan(number, keys, steps);
+    Plan plan = plan_in_either_format(number, keys, steps);
     plan.options = options;
     states += trial_crashes(&plan, one_in);
   }
@@ -36,7 +42,7 @@ static void test_after_a_kill(void **state) {
   (void)state;
   size_t states = 0;
   for (size_t number = 0; number < STORE_PLANS * test_setting("COPPICE_ROUNDS", 1); number += 3) {
-    Plan plan = store_plan(number, 100, 6);
+    Plan plan = plan_in_either_format(number, 100, 6);
     plan.large_percent = 100;
     plan.kills_first = true;
     states += trial_crashes(&plan, 1);
@@ -46,13 +52,13 @@ static void test_after_a_kill(void **state) {
 }
 
 static Plan threaded_plan(size_t number, size_t keys, size_t steps) {
-  Plan plan = store_plan(number, keys, steps);
+  Plan plan = plan_in_either_format(number, keys, steps);
   plan.threads = 1 + (plan.seed / STORE_PLANS + number) % 2;
   return plan;
 }
 
 static Plan stepped_plan(size_t number, size_t keys, size_t steps) {
-  Plan plan = store_plan(number, keys, steps);
+  Plan plan = plan_in_either_format(number, keys, steps);
   plan.steps_upkeep = true;
   return plan;
 }

@@ -91,6 +91,7 @@ struct Plan {
   bool kills_first;        /* and cuts the power as the next process starts to write */
   const char *spared;      /* see sim_disk_spare */
   unsigned threads;
+  bool has_format_2;
   bool fails_in_background; /* and nowhere else */
   bool steps_upkeep;        /* the trial does so between its actions, in place of a thread */
 };

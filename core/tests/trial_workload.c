@@ -350,6 +350,7 @@ void trial_start(Trial *trial, const Plan *plan, SimDisk *disk, uint64_t seed, c
   assert_ok(coppice_set_setting(NULL, "buffer_kb", chance(trial, 50) ? 16 : 32));
   assert_ok(coppice_set_setting(NULL, "cache_mb", chance(trial, 50)));
   assert_ok(coppice_set_setting(NULL, "direct_io", keeps_settings && plan->seed % 7 == 0));
+  assert_ok(coppice_set_setting(NULL, "format", plan->has_format_2 ? 2 : 1));
   upkeep_leave_steps_to_test(plan->steps_upkeep);
   if (plan->steps_upkeep) trial->actions_per_upkeep_step = 1U << draw_below(&trial->random, 6);
   sim_start(disk, draw(&trial->random));

@@ -132,6 +132,8 @@ static size_t crash(const Mode *mode, size_t first, size_t count) {
     /* Small commits, so that the store has no reason of its own to flush between two requests. */
     if (lengthy.flushes_on_request) lengthy.large_percent = 0;
     lengthy.threads = (seed_of(mode) + number) % 2;
+    brief.has_format_2 = (seed_of(mode) + number) / 2 % 2;
+    lengthy.has_format_2 = !brief.has_format_2;
     states += trial_crashes(&brief, is_usual(mode) ? 1 : 3);
     states += trial_crashes(&lengthy, lengthy.flushes_on_request ? 8 : 60);
   }
