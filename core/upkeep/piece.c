@@ -12,7 +12,7 @@ enum {
    * has stale versions among its live bytes too. */
   LEFT_STALE_PERCENT = 60,
   LEFT_STALE_PERCENT_IF_MERGING = 30,
-  LEFT_STALE_SEGMENTS = 2,
+  LEFT_STALE_SEGMENTS = 1, /* besides the two in which the streams end */
   /* After a load it leaves less: this share of the live bytes, or this much. */
   TRIMMED_STALE_PERCENT = 4,
   TRIMMED_STALE_BYTES = 2 << 20,
