@@ -11,6 +11,7 @@ typedef struct Call {
   sqlite3_context *context;
   sqlite3 *db;
   const char *schema;
+  bool names_schema; /* else `schema` is "main" */
   /* Those before the schema. One that is left out, or is SQL's NULL, is NULL here. */
   sqlite3_value *arguments[CALL_MAX_ARGUMENTS];
 } Call;
@@ -40,6 +41,9 @@ int call_config(Call *call, char **error);
 
 /* repair.c */
 int call_repair(Call *call, char **error);
+
+/* alter.c */
+int call_alter(Call *call, char **error);
 
 /* upgrade.c */
 int call_upgrade(Call *call, char **error);

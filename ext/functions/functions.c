@@ -26,6 +26,7 @@ static const Function FUNCTIONS[] = {
     {"coppice_salvage", call_salvage, 2, 2, 0},
     {"coppice_repair", call_repair, 0, 0, 0},
     {"coppice_upgrade", call_upgrade, 0, 0, 0},
+    {"coppice_alter", call_alter, 1, 1, 0},
     {"coppice_check", call_check, 0, 0, NEVER},
     {"coppice_config", call_config, 1, 2, 2},
 };
@@ -49,6 +50,7 @@ static void dispatch(sqlite3_context *context, int count, sqlite3_value **values
   }
   char *error = NULL;
   sqlite3_value *schema = count > function->schema_index ? values[count - 1] : NULL;
+  call.names_schema = schema && sqlite3_value_type(schema) != SQLITE_NULL;
   int rc = call_schema_name(call.db, schema, &call.schema, &error);
   if (rc == SQLITE_OK) {
     rc = vfs_run_guarded(call.db, call.schema, run_function, &(Dispatch){function, &call, &error});

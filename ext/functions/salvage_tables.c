@@ -70,6 +70,9 @@ static int match_definitions(Rescue *rescue, coppice_txn *trial, coppice_table t
   if (status == COPPICE_NOT_FOUND) return SQLITE_ERROR;
   RETURN_IF_FAILED(status_from_core(status, error));
   RETURN_IF_FAILED(status_from_core(coppice_get_table(rescue->txn, table, &kept), error));
+  /* The flag says how the table began, and its arguments how it is compressed now. */
+  made.options.flags |= COPPICE_TABLE_UNCOMPRESSED;
+  kept.options.flags |= COPPICE_TABLE_UNCOMPRESSED;
   if (memcmp(&made.options, &kept.options, sizeof made.options) != 0) return SQLITE_ERROR;
   if (kept.definition.size == 0) {
     sqlite3_str_appendf(rescue->report, "\ntable %s is %s, as its database defines it", kept.name,

@@ -5,6 +5,7 @@
 #include "host/jobs.h"
 #include "host/query.h"
 #include "host/shadow.h"
+#include "sql_text.h"
 
 typedef struct TableChange {
   Bridge *bridge;
@@ -13,9 +14,11 @@ typedef struct TableChange {
 } TableChange;
 
 static bool has_arguments(const coppice_table_info *info, const char *arguments) {
-  size_t size = arguments ? strlen(arguments) + 1 : 0;
-  return info->table && info->definition.size >= size &&
-         (!arguments || memcmp(info->definition.data, arguments, size) == 0);
+  if (!info->table || !arguments) return info->table != 0;
+  const char *stored = info->definition.data;
+  if (info->definition.size == 0 || !memchr(stored, 0, info->definition.size)) return false;
+  return strcmp(stored, arguments) == 0 ||
+         sql_arguments_agree_except(stored, arguments, "compress");
 }
 
 static int refuse_missing(const Bridge *bridge, const char *name, char **error) {

@@ -1,6 +1,7 @@
 /* Which table of the store holds the rows of a table in SQL.
  *
  * 1. The two have the same name, and the store's definition starts with the arguments of CREATE.
+ *    They may differ in `compress`, which changes without making connections read the schema anew.
  * 2. The store is the authority. Only DROP TABLE drops one of its tables, and only that one.
  * 3. A table that the schema no longer knows is an orphan. It keeps its rows, gives up its name to
  *    a new table, and comes back through coppice_repair(). */

@@ -21,12 +21,10 @@ int notes_read(coppice_txn *txn, coppice_table table, KeyNotes *notes, char **er
   return SQLITE_OK;
 }
 
-int notes_write(coppice_txn *txn, coppice_table table, const char *name,
-                const Definition *definition, const KeyNotes *notes, char **error) {
+int notes_write(coppice_txn *txn, coppice_table table, const KeyNotes *notes, char **error) {
   StoredDefinition stored;
   RETURN_IF_FAILED(stored_read(txn, table, &stored, error));
-  stored.name = name;
-  stored.arguments = definition->arguments;
+  if (!stored.name) return REFUSE(error, SQLITE_ERROR, "coppice: the store has no such table");
   uint8_t *encoded = stored.notes;
   encoded[0] = 0;
   if (notes->has_numeric_text) encoded[0] |= NUMERIC_TEXT_BIT;
@@ -44,8 +42,7 @@ static bool has_text_part(const Index *index) {
 }
 
 /* CREATE may have taken back an orphan, with its rows. */
-int notes_start(coppice_txn *txn, coppice_table table, const char *name,
-                const Definition *definition, char **error) {
+int notes_start(coppice_txn *txn, coppice_table table, const Definition *definition, char **error) {
   if (coppice_format(txn) == 1 || !has_text_part(definition_key(definition))) return SQLITE_OK;
   coppice_cursor *cursor = NULL;
   RETURN_IF_FAILED(lookup_bind(&cursor, txn, table, error));
@@ -56,7 +53,7 @@ int notes_start(coppice_txn *txn, coppice_table table, const char *name,
   KeyNotes notes;
   RETURN_IF_FAILED(notes_read(txn, table, &notes, error));
   notes.knows_integer_text = true;
-  return notes_write(txn, table, name, definition, &notes, error);
+  return notes_write(txn, table, &notes, error);
 }
 
 /* A lookup for 5 tries '5' in a TEXT column, and only 5 itself in a column without a type. */

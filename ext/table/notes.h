@@ -25,12 +25,10 @@ enum { CEILING_SLACK = 64 };
 
 /* A table that the transaction does not have has empty notes. */
 int notes_read(coppice_txn *txn, coppice_table table, KeyNotes *notes, char **error);
-int notes_write(coppice_txn *txn, coppice_table table, const char *name,
-                const Definition *definition, const KeyNotes *notes, char **error);
+int notes_write(coppice_txn *txn, coppice_table table, const KeyNotes *notes, char **error);
 
 /* Sets `knows_integer_text` of a table that was just created, if it can. */
-int notes_start(coppice_txn *txn, coppice_table table, const char *name,
-                const Definition *definition, char **error);
+int notes_start(coppice_txn *txn, coppice_table table, const Definition *definition, char **error);
 
 /* Makes the notes cover a row's key. True if that changed them. */
 bool notes_add(KeyNotes *notes, const Definition *definition, const Value *values);

@@ -147,8 +147,7 @@ int rows_stage(Rows *rows, const Value *values, coppice_bytes *key) {
 
 static int note_key(Rows *rows, const Value *values) {
   if (!notes_add(&rows->notes, rows->definition, values)) return SQLITE_OK;
-  int code =
-      notes_write(rows->txn, rows->table, rows->name, rows->definition, &rows->notes, rows->error);
+  int code = notes_write(rows->txn, rows->table, &rows->notes, rows->error);
   if (code != SQLITE_OK) rows->epoch = 0;
   return code;
 }

@@ -50,6 +50,7 @@ static int decode(coppice_bytes list, const Definition *definition, Versions **v
   size_t count = 0;
   StoredColumn column;
   for (coppice_bytes rest = list; take_column(&rest, &column);) count++;
+  if (list.size == 0 || !list.data) return SQLITE_CORRUPT;
   if (count > (SIZE_MAX / 2 - list.size) / sizeof column) return SQLITE_NOMEM;
   Versions *made = allocate_zeroed(sizeof *made + count * sizeof column + list.size);
   if (!made) return SQLITE_NOMEM;
@@ -70,9 +71,12 @@ int versions_load(coppice_txn *txn, coppice_table table, Definition *definition,
   if (bytes_order(stored.versions, known ? known->encoded : (coppice_bytes){0}) == 0) {
     return SQLITE_OK;
   }
-  int code = stored.versions.size ? decode(stored.versions, definition, &definition->versions)
-                                  : SQLITE_CORRUPT;
-  if (code == SQLITE_OK) definition->versions->replaced = known;
+  Versions *loaded = NULL;
+  int code = decode(stored.versions, definition, &loaded);
+  if (loaded) {
+    loaded->replaced = known;
+    definition->versions = loaded;
+  }
   if (code != SQLITE_CORRUPT) return code;
   return REFUSE(error, SQLITE_CORRUPT_VTAB,
                 "coppice: the columns that the store lists for table %s do not fit its definition",

@@ -26,8 +26,8 @@ typedef struct Alteration {
 } Alteration;
 
 /* Stores `altered` in place of `old`, whose versions are loaded, and upgrades the file if that
- * makes a version. The caller gives the host's schema the same arguments in the same transaction,
- * which makes each connection connect the table anew. */
+ * makes a version. The caller gives the host's schema the same arguments in the same transaction.
+ * If the columns change, it must also make every connection read that schema anew. */
 int versions_alter(coppice_txn *txn, coppice_table table, const Definition *old,
                    const Definition *altered, const Alteration *alteration, char **error);
 

@@ -165,6 +165,16 @@ a_release_that_read_the_old_identity_gets_no_further() {
     dd if=identity of="$store" conv=notrunc status=none && release_refuses 'damaged'
 }
 
+# The failed call is inside a transaction that commits.
+an_alter_that_the_release_blocks_changes_nothing() {
+  local alter="SELECT coppice_alter('ALTER TABLE lsm SET compress=zstd') > '';" output
+  local altered="SELECT count(*) FROM sqlite_schema WHERE sql LIKE '%zstd%';"
+  make_database "$1" && old hold_open && held_gives 0 "$differences" || return
+  output=$(shell '.bail off' 'BEGIN;' "$(change 2 | grep -v '^BEGIN;\|^COMMIT;')" "$alter" 'COMMIT;')
+  [[ $output == *'older Coppice'* ]] && gives 0 "$altered" && old is_whole && close_held &&
+    gives '1 1 2' "$alter" "$altered" "$format_query" "${compact[@]}" && is_whole
+}
+
 a_drop_by_the_release_costs_no_rows() {
   make_database delete && gives 2 'SELECT coppice_upgrade();' &&
     old gives '' "${@/#/DROP TABLE }" && refuses 'no such table' "SELECT * FROM ${1%;};" &&
@@ -208,6 +218,7 @@ run_case a_dump_restores_columns_that_look_like_options
 for mode in delete vfs; do
   run_case they_take_turns $mode
   run_case only_the_release_blocks_an_upgrade $mode
+  run_case an_alter_that_the_release_blocks_changes_nothing $mode
   run_case a_release_that_read_the_old_identity_gets_no_further $mode
 done
 for mode in wal vfs; do

@@ -1,5 +1,5 @@
 /* Tables whose columns are added, dropped and renamed, beside a native twin that ALTER TABLE
- * changes. No SQL function alters a table, so the extension is linked in, and `alter` does it by
+ * changes. No SQL function alters columns, so the extension is linked in, and `alter` does it by
  * hand. */
 #include <sqlite3.h>
 #include <string.h>

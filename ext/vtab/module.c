@@ -89,7 +89,7 @@ static int create_in_store(VirtualTable *vtab, char **error) {
   coppice_table id;
   RETURN_IF_FAILED(bridge_writer(bridge, &txn, error));
   RETURN_IF_FAILED(tables_find(bridge, txn, name, definition->arguments, &id, error));
-  return notes_start(txn, id, name, definition, error);
+  return notes_start(txn, id, definition, error);
 }
 
 static int vtab_create(sqlite3 *db, void *state, int argc, const char *const *argv,
