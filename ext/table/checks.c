@@ -7,9 +7,8 @@ static int fill_null(const Change *change, int index, bool takes_default) {
   const Column *column = &change->table->definition.columns[index];
   Value *value = &change->values[index];
   if (takes_default && column->default_sql) {
-    sqlite3_value *given;
-    RETURN_IF_FAILED(defaults_evaluate(change->defaults, index, &given, change->error));
-    RETURN_IF_FAILED(value_read(given, column->affinity, change->copies, value));
+    RETURN_IF_FAILED(
+        defaults_evaluate(change->defaults, index, change->copies, value, change->error));
     if (value->type != SQLITE_NULL) return SQLITE_OK;
   }
   if (change->on_conflict == SQLITE_IGNORE) return SQLITE_CONSTRAINT_NOTNULL;

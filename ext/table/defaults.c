@@ -107,7 +107,8 @@ static int prepare(Defaults *defaults, const char *sql, sqlite3_stmt **insert, c
                        name);
 }
 
-static int compute(Defaults *defaults, Default *state, const char *sql, char **error) {
+static int compute(Defaults *defaults, Default *state, const Column *column, char **error) {
+  const char *sql = column->default_sql;
   sqlite3_value_free(state->value);
   state->value = NULL;
   if (!state->insert) {
@@ -120,7 +121,10 @@ static int compute(Defaults *defaults, Default *state, const char *sql, char **e
     RETURN_IF_FAILED(prepare(defaults, sql, &state->insert, error));
   }
   RETURN_IF_FAILED(status_from_host(defaults->sandbox.db, sqlite3_step(state->insert), error));
-  state->value = sqlite3_value_dup(sqlite3_column_value(state->insert, 0));
+  /* A copy belongs to no connection, and a current SQLite crashes if asked to convert its text. */
+  sqlite3_value *given = sqlite3_column_value(state->insert, 0);
+  if (column->affinity >= AFFINITY_NUMERIC) (void)sqlite3_value_numeric_type(given);
+  state->value = sqlite3_value_dup(given);
   RETURN_IF_FAILED(sqlite3_reset(state->insert));
   return state->value ? SQLITE_OK : SQLITE_NOMEM;
 }
@@ -148,7 +152,8 @@ static int explain(int code, const Column *column, char **error) {
                 is_about_function ? ", which may call only built-in functions" : "", *error);
 }
 
-int defaults_evaluate(Defaults *defaults, int column, sqlite3_value **value, char **error) {
+int defaults_evaluate(Defaults *defaults, int column, TextCopies *copies, Value *value,
+                      char **error) {
   Default *state = &defaults->columns[column];
   const Column *defined = &defaults->table->definition.columns[column];
   int code = SQLITE_OK;
@@ -156,13 +161,14 @@ int defaults_evaluate(Defaults *defaults, int column, sqlite3_value **value, cha
     if (state->insert || can_vary(defined->default_sql)) {
       RETURN_IF_FAILED(follow_dialect(defaults, error));
     }
-    code = compute(defaults, state, defined->default_sql, error);
+    code = compute(defaults, state, defined, error);
     if (code != SQLITE_OK || defaults->sandbox.is_borrowed || !needs_sandbox(defaults)) {
       close_sandbox(defaults);
     }
   }
-  *value = state->value;
-  return explain(code, defined, error);
+  RETURN_IF_FAILED(explain(code, defined, error));
+  bool stays_text = sqlite3_value_type(state->value) == SQLITE_TEXT;
+  return value_read(state->value, stays_text ? AFFINITY_TEXT : defined->affinity, copies, value);
 }
 
 int defaults_check(Defaults *defaults, char **error) {

@@ -14,8 +14,10 @@ Defaults *defaults_new(Table *table);
 /* Accepts NULL. */
 void defaults_free(Defaults *defaults);
 
-/* The value, before affinity. It lasts until the next call for this column. */
-int defaults_evaluate(Defaults *defaults, int column, sqlite3_value **value, char **error);
+/* The value, with the column's affinity. It lasts until the next call for this column. `copies` is
+ * as for value_read. */
+int defaults_evaluate(Defaults *defaults, int column, TextCopies *copies, Value *value,
+                      char **error);
 
 /* For a new table: refuses a default that calls a function of the application's own, so that any
  * connection can make the table again. It evaluates none. */

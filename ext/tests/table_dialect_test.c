@@ -133,6 +133,18 @@ static void keys_that_cannot_be_told_apart_are_refused(void **state) {
   scratch_close(db);
 }
 
+static void a_default_takes_the_affinity_of_its_column(void **state) {
+  sqlite3 *db = create_twins(
+      *state,
+      "k INT PRIMARY KEY, a INT NOT NULL DEFAULT '0', b REAL NOT NULL DEFAULT '1', c BOOLEAN NOT "
+      "NULL DEFAULT 'f', d DATE NOT NULL DEFAULT (date('2024-01-02')), e TEXT NOT NULL DEFAULT "
+      "1.5, f NOT NULL DEFAULT '2', g NUMERIC NOT NULL DEFAULT (trim('3.0'))");
+  assert_as_native(db, "INSERT INTO %s(k) VALUES (1), (2)");
+  assert_as_native(
+      db, "SELECT quote(a), quote(b), quote(c), quote(d), quote(e), quote(f), quote(g) FROM %s");
+  scratch_close(db);
+}
+
 static void match_ending(sqlite3_context *context, int count, sqlite3_value **arguments) {
   (void)count;
   const char *pattern = (const char *)sqlite3_value_text(arguments[0]);
@@ -263,6 +275,19 @@ static void a_plain_parameter_seeks_among_numeric_text(void **state) {
   scratch_close(db);
 }
 
+/* Hashes start with digits in too many ways to rule out integers with a few seeks. */
+static void a_range_from_a_join_seeks_among_hashes(void **state) {
+  static const char join[] =
+      "SELECT count(*) FROM (SELECT '1a' || substr(?1, 9) AS p UNION SELECT '1b') "
+      "CROSS JOIN t WHERE k >= p AND k < p || 'g'";
+  sqlite3 *db = variant_create(*state, "k TEXT PRIMARY KEY");
+  scratch_run(db,
+              "WITH n(i) AS (SELECT 0 UNION ALL SELECT i + 1 FROM n LIMIT 4096)"
+              "INSERT INTO t SELECT printf('%%03xf', i) FROM n");
+  for (int i = 0; i < 2; i++) assert_in_range(steps_for(db, join, "32"), 1, 800);
+  scratch_close(db);
+}
+
 int main(void) {
   const struct CMUnitTest tests[] = {
       DIAGONAL_TESTS(keys_follow_a_replaced_collation),
@@ -275,6 +300,8 @@ int main(void) {
       DIAGONAL_TESTS(an_authorizer_that_hides_the_key_is_named),
       DIAGONAL_TESTS(an_application_may_finalize_every_statement),
       DIAGONAL_TESTS(a_plain_parameter_seeks_among_numeric_text),
+      DIAGONAL_TESTS(a_default_takes_the_affinity_of_its_column),
+      VARIANT_TEST(a_range_from_a_join_seeks_among_hashes, "lsm", "app.db", "wal", "wal"),
       SCRATCH_TEST(an_automatic_extension_may_make_a_table),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);
