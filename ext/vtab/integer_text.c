@@ -60,15 +60,37 @@ static Value next_candidate(Finder *finder, const Value *text) {
   return (Value){.type = SQLITE_TEXT, .data = finder->candidate, .size = size};
 }
 
-static int find(Finder *finder, bool *may_exist) {
-  Value from = *finder->query->least;
-  for (int i = 0; i < MOST_SEEKS; i++) {
+/* Gives SQLITE_DONE if the seeks run out. */
+static int find_from(Finder *finder, Value from, uint64_t seeks, bool *may_exist) {
+  for (; seeks > 0; seeks--) {
     const Value *found;
     RETURN_IF_FAILED(seek_text(finder, &from, &found));
     *may_exist = found && found->type == SQLITE_TEXT && (found->size == 0 || found->data[0] <= '9');
-    if (!*may_exist || value_text_kind(found) != TEXT_NOT_A_NUMBER) break;
+    if (!*may_exist || value_text_kind(found) != TEXT_NOT_A_NUMBER) return SQLITE_OK;
     from = next_candidate(finder, found);
   }
+  return SQLITE_DONE;
+}
+
+/* Keys such as hashes take many seeks, and a join asks once for each row. So the whole of the first
+ * part is then searched, once for each state of the rows. The table's own writes are in its notes.
+ */
+static int find(Finder *finder, coppice_txn *txn, bool *may_exist) {
+  IntegerTextVerdict *known = &finder->vtab->integer_text;
+  IntegerTextVerdict now = {.epoch = bridge_epoch(finder->vtab->bridged.bridge),
+                            .commit = coppice_txn_point(txn).id,
+                            .is_from_writer = coppice_is_writer(txn) != 0};
+  bool is_first = finder->query->position == 0;
+  if (!is_first || known->epoch != now.epoch || known->commit != now.commit ||
+      known->is_from_writer != now.is_from_writer) {
+    int code = find_from(finder, *finder->query->least, MOST_SEEKS, may_exist);
+    if (code != SQLITE_DONE) return code;
+    if (!is_first) return SQLITE_OK;
+    Value least = {.type = SQLITE_TEXT, .data = (const uint8_t *)""};
+    RETURN_IF_FAILED(find_from(finder, least, UINT64_MAX, &now.may_exist));
+    *known = now;
+  }
+  *may_exist = known->may_exist;
   return SQLITE_OK;
 }
 
@@ -78,7 +100,7 @@ int integer_text_find(VirtualTable *vtab, coppice_txn *txn, const IntegerTextQue
   Finder finder = {vtab, query, .values = sqlite3_malloc64(column_count * sizeof(Value))};
   if (!finder.values) return SQLITE_NOMEM;
   int code = lookup_bind(&finder.cursor, txn, vtab->id, vtab_error(vtab));
-  if (code == SQLITE_OK) code = find(&finder, may_exist);
+  if (code == SQLITE_OK) code = find(&finder, txn, may_exist);
   if (finder.cursor) coppice_cursor_close(finder.cursor);
   scratch_free(&finder.key);
   scratch_free(&finder.text);

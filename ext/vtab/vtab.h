@@ -12,6 +12,12 @@
 #include "table/versions.h"
 #include "vtab/branches.h"
 
+/* What a search of all keys found, and the state of the rows for which it holds. */
+typedef struct IntegerTextVerdict {
+  uint64_t epoch, commit;
+  bool is_from_writer, may_exist;
+} IntegerTextVerdict;
+
 typedef struct VirtualTable {
   BridgedVtab bridged;
   Table table;
@@ -21,6 +27,7 @@ typedef struct VirtualTable {
   WholeWhere whole_where;            /* planner.c; cursor.c clears it once planning is over */
   bool distrusts_one_row;            /* search.c sets it, for planner.c */
   uint64_t cleared_statements;       /* lost_point.c; planner.c clears it */
+  IntegerTextVerdict integer_text;   /* integer_text.c */
   struct TableCursor *spare_cursors; /* cursor.c */
   struct Updater *updater;           /* update.c; NULL until the first write */
 } VirtualTable;
