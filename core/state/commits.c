@@ -145,10 +145,9 @@ int state_decide_commit(StoreState *state, View *view) {
   return status;
 }
 
-int state_announce_commit(StoreState *state) {
+int state_announce(StoreState *state, Notice notice) {
   if (state->log.is_anonymous || !locks_others_are_present(state->locks)) return COPPICE_OK;
-  StreamEnd end = state_stream_end(state);
-  return log_write_notice(&state->log, (Notice){end.address, end.durable});
+  return log_write_notice(&state->log, notice);
 }
 
 /* ---- Between commits ---- */

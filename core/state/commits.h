@@ -53,9 +53,8 @@ int state_add_commit(StoreState *state, const CommitRecord *record, bool is_flus
 void state_withdraw_commit(StoreState *state, uint64_t address);
 /* Records that the last commit counts. If it brings a checkpoint, that becomes the current one. */
 int state_decide_commit(StoreState *state, View *view);
-/* Tells the readers of other processes of a commit that no host's token will. After a failure
- * they see it only when they next write. */
-int state_announce_commit(StoreState *state);
+/* Tells the readers of other processes of a commit that no host's token will. */
+int state_announce(StoreState *state, Notice notice);
 
 /* Flushes the zeros over a commit whose own flush failed. The state stays in doubt. */
 void state_flush_erasure(StoreState *state);

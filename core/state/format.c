@@ -32,11 +32,10 @@ int state_upgrade_format(StoreState *state) {
 
 /* While we have the writer lock, readers go by the notice alone. */
 static int announce_for_old_code(StoreState *state) {
-  if (state->log.is_anonymous || !locks_others_are_present(state->locks)) return COPPICE_OK;
   state_lock(state);
   Notice notice = {state->active.end, state->durable};
   state_unlock(state);
-  return log_write_notice(&state->log, notice);
+  return state_announce(state, notice);
 }
 
 int state_settle_format(StoreState *state) {

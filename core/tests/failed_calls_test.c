@@ -8,6 +8,7 @@ static size_t fail_plans(SimCall call, SimFault fault, unsigned threads) {
   for (size_t number = 0; number < STORE_PLANS; number++) {
     Plan plan = store_plan(number, 80, 12);
     plan.threads = threads;
+    plan.has_format_2 = (test_setting("COPPICE_SEED", 1) + number) % 2;
     reported += trial_faults(&plan, call, fault, 6 * test_setting("COPPICE_ROUNDS", 1));
   }
   return reported;
@@ -48,6 +49,7 @@ static void test_failures_of_background_work(void **state) {
     plan.threads = 1;
     plan.large_percent = 60;
     plan.fails_in_background = true;
+    plan.has_format_2 = number % 2;
     size_t runs = test_setting("COPPICE_ROUNDS", 1);
     reported += trial_faults(&plan, SIM_WRITE, FAULT_ONCE, 16 * runs);
     reported += trial_faults(&plan, SIM_FLUSH, FAULT_ONCE, 6 * runs);
@@ -77,12 +79,11 @@ static uint32_t read_version(Client *clients, unsigned who) {
   return seen.rows.versions[0][0];
 }
 
-/* The last write of a commit only tells other processes of it, and the commit stands without. */
-static void test_another_process_reads_what_was_acknowledged(void **state) {
-  (void)state;
+/* The last writes of a commit only tell other processes of it. */
+static void read_what_was_acknowledged(int format) {
   Plan plan = store_plan(0, 1, 0);
   assert_ok(coppice_set_setting(NULL, "threads", 0));
-  assert_ok(coppice_set_setting(NULL, "format", 1));
+  assert_ok(coppice_set_setting(NULL, "format", format));
   bool has_failed = true;
   for (uint64_t run = 0; has_failed; run++) {
     Client clients[] = {{.plan = &plan}, {.plan = &plan}};
@@ -102,11 +103,17 @@ static void test_another_process_reads_what_was_acknowledged(void **state) {
   }
 }
 
+static void test_another_process_reads_what_was_acknowledged(void **state) {
+  (void)state;
+  for (int format = 1; format <= 2; format++) read_what_was_acknowledged(format);
+}
+
 static void test_every_call(void **state) {
   (void)state;
   size_t runs = 0;
   for (size_t number = 0; number < STORE_PLANS; number++) {
     Plan plan = store_plan(number, 60, 5);
+    plan.has_format_2 = (test_setting("COPPICE_SEED", 1) + number) % 2;
     runs += trial_every_fault(&plan);
   }
   print_message("%zu failed calls\n", runs);

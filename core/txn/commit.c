@@ -110,6 +110,15 @@ static int make_room_for_commit(Txn *txn) {
   return upkeep_require_room(writer->upkeep, terms.least_room_bytes);
 }
 
+/* Other processes would not read a commit that is not announced, so it fails unless it is. It may
+ * yet be erased, and so the notice does not call it durable: its absence would pass for damage. */
+static int announce(Writer *writer, uint64_t durable, bool is_flushed) {
+  int status = state_announce(writer->state, (Notice){writer->commits.position, durable});
+  /* Then its erasure is flushed too. */
+  if (status != COPPICE_OK && is_flushed) state_cast_doubt(writer->state);
+  return status;
+}
+
 /* Leads from WRITING to PREPARED. */
 static int write_commit(Txn *txn, coppice_durability durability, bool hosted) {
   Writer *writer = txn->writer;
@@ -126,6 +135,7 @@ static int write_commit(Txn *txn, coppice_durability durability, bool hosted) {
   bool flush = durability != COPPICE_BUFFERED || writer->builder ||
                (hosted && (passes_over || writer->changes_catalog));
   int status = append_and_flush(writer, &record, flush);
+  if (status == COPPICE_OK && !hosted) status = announce(writer, end.durable, flush);
   if (status == COPPICE_OK)
     status = note_prepared(writer, &record, flush, durability != COPPICE_BUFFERED);
   return status == COPPICE_OK ? status : erase_commit(writer, record.commit.address, status);
@@ -197,7 +207,9 @@ static void complete_commit(Txn *txn) {
   txn->token = writer->token;
   txn->has_token = writer->record.hosted;
   writer->last_bytes = writer->now.position - writer->start.position;
-  int announced = writer->record.hosted ? COPPICE_OK : state_announce_commit(txn->state);
+  Notice notice = {writer->now.position, writer->token.durable};
+  bool is_news = !writer->record.hosted && notice.durable == notice.end;
+  int announced = is_news ? state_announce(txn->state, notice) : COPPICE_OK;
   if (announced != COPPICE_OK) upkeep_note_error(writer->upkeep, announced);
 
   int status = move_to_own_commit(txn);

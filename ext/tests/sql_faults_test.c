@@ -145,6 +145,7 @@ static size_t fail_calls(const Mode *mode, size_t runs) {
   size_t reported = 0;
   for (SimCall call = 0; call < SIM_CALL_KINDS; call++) {
     Plan plan = plan_for(mode, call, 60, 10);
+    plan.has_format_2 = (seed_of(mode) + call) % 2;
     for (SimFault fault = 0; fault <= sim_last_fault(call); fault++) {
       reported += trial_faults(&plan, call, fault, runs);
     }
