@@ -145,11 +145,6 @@ int state_decide_commit(StoreState *state, View *view) {
   return status;
 }
 
-int state_announce(StoreState *state, Notice notice) {
-  if (state->log.is_anonymous || !locks_others_are_present(state->locks)) return COPPICE_OK;
-  return log_write_notice(&state->log, notice);
-}
-
 /* ---- Between commits ---- */
 
 int state_freeze(StoreState *state) {

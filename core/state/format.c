@@ -30,6 +30,11 @@ int state_upgrade_format(StoreState *state) {
   return log_format(&state->log) == NEWEST_FORMAT ? COPPICE_OK : upgrade(state);
 }
 
+int state_announce(StoreState *state, Notice notice) {
+  if (state->log.is_anonymous || !locks_others_are_present(state->locks)) return COPPICE_OK;
+  return log_write_notice(&state->log, notice);
+}
+
 /* While we have the writer lock, readers go by the notice alone. */
 static int announce_for_old_code(StoreState *state) {
   state_lock(state);
