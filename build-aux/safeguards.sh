@@ -24,6 +24,19 @@ without "the rewrite after a failed flush" core/tests/failed_calls_test core/sta
 without "the mark of a clean close" core/tests/damage_test core/state/follow.c \
   '/if (notice.durable > end)/d'
 
+# ---- Upkeep ----
+background='core/tests/failed_calls_test test_failures_of_background_work'
+without "keeping the slots of a checkpoint in doubt" "$background" core/log/appender.c \
+  's/int status = log_require_certainty(log);/int status = COPPICE_OK;/'
+without "refusing to build on a checkpoint in doubt" "$background" core/upkeep/builder.c \
+  '/TRY(log_require_certainty(upkeep->log));/d'
+without "the wait before a slot is used again" ext/tests/locked_copy_test core/upkeep/reclaim.c \
+  's/ && !may_be_copied(upkeep)//'
+without "a close's look at the host's lock" ext/tests/locked_copy_test ext/host/side_store.c \
+  's/return side->path && host_is_write_locked(side->beside);/return !side;/'
+without "the reserve for a full disk" core/tests/full_disk_test core/upkeep/reserve.c \
+  's/if (capacity < segments_worth(log, TINY_DISK_SEGMENTS)) return room;/return room;/'
+
 # ---- The process and its files ----
 without "noticing an overwritten file" core/tests/replaced_file_test core/log/guard.c \
   's/return stands ? COPPICE_OK : guard_trip(.*/return COPPICE_OK;/'
