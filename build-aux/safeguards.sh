@@ -53,7 +53,7 @@ without "the uptime that stands in for a boot id" core/tests/surroundings_test c
 
 # ---- Beside a host ----
 without "the store's flush at a WAL checkpoint" "$sql test_wal_checkpoint" \
-  ext/host/checkpoint_watch.c '/RETURN_IF_FAILED(flush_store(file));/d'
+  ext/host/checkpoint_watch.c '/RETURN_IF_FAILED(flush_store(watch));/d'
 without "the flush of a truncated journal" "$sql test_truncate_normal" ext/host/side_store.c \
   '/flush_if_there(side->beside, "-journal")/d'
 without "the flush when pragmas are hidden" "$sql test_wal_hidden_pragmas" ext/host/host_wal.c \

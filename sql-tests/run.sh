@@ -51,6 +51,8 @@ run_variant() {
   # A lock that a forked child keeps would make the shell wait for ever.
   [ $# = 2 ] || shell=(timeout 100 env COPPICE_HOST="$3" COPPICE_SEED=$((turn + seed * 100))
     LD_PRELOAD="$host_library ${LD_PRELOAD:-}" sqlite3)
+  # A child never frees the stores that it inherits, as their threads may have left them half changed.
+  [ "${3:-}" != forks-and-carries-on ] || shell=(env LSAN_OPTIONS=detect_leaks=0 "${shell[@]}")
   script "$1" "$2" >"$folder.sql"
   (cd "$folder" && "${shell[@]}" -batch -init /dev/null <"$folder.sql" >"$folder.out" 2>&1) || code=$?
   if [ $code = 77 ]; then
