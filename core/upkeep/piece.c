@@ -220,6 +220,21 @@ static uint64_t trimming_budget(const Upkeep *upkeep, const Space *space, uint64
   return written >= space->live_bytes / 2 && stale > left && budget > left ? budget : 0;
 }
 
+/* What is stale and cannot be freed uses up most of the allowance, but not all of it, or every
+ * close would try again. The rows that the tail hides are stale, though they still count as live.
+ */
+static bool exceeds_allowance(Upkeep *upkeep, const Survey *survey, uint64_t stale) {
+  const Space *space = &survey->space;
+  uint64_t hidden = hidden_bytes(&upkeep->hidden, state_summary(upkeep->state).active_serial);
+  hidden = policy_keeps_past(&survey->policy) ? 0 : min_u64(hidden, space->live_bytes);
+  uint64_t percent =
+      survey->has_merging_engine ? LEFT_STALE_PERCENT_IF_MERGING : LEFT_STALE_PERCENT;
+  uint64_t allowance = (space->live_bytes - hidden) * percent / 100;
+  if (!may_compact_at_close(survey))
+    allowance -= min_u64(space->scattered_bytes, allowance / 4 * 3);
+  return stale + hidden > allowance + LEFT_STALE_SEGMENTS * upkeep->log->payload_bytes;
+}
+
 static int judge_size(Upkeep *upkeep, const Survey *survey, bool *is_worth_it) {
   const Space *space = &survey->space;
   if (!survey->policy.settings.auto_compact || upkeep->retired.count > 0) return COPPICE_OK;
@@ -229,16 +244,12 @@ static int judge_size(Upkeep *upkeep, const Survey *survey, bool *is_worth_it) {
   if (!keeps_history) {
     stale += state_summary(upkeep->state).active_end - current_checkpoint(upkeep)->head.resume;
   }
-  uint64_t percent =
-      survey->has_merging_engine ? LEFT_STALE_PERCENT_IF_MERGING : LEFT_STALE_PERCENT;
   uint64_t budget =
       trimming_budget(upkeep, space, unused + (keeps_history ? 0 : space->scattered_bytes));
   uint64_t written = upkeep->log->bytes_written;
-  upkeep->tightening =
-      (Tightening){.is_oversized = stale > space->live_bytes * percent / 100 +
-                                               LEFT_STALE_SEGMENTS * upkeep->log->payload_bytes,
-                   .compacts_until = written + budget / 2,
-                   .shrinks_until = written + budget};
+  upkeep->tightening = (Tightening){.is_oversized = exceeds_allowance(upkeep, survey, stale),
+                                    .compacts_until = written + budget / 2,
+                                    .shrinks_until = written + budget};
   *is_worth_it = upkeep->tightening.is_oversized || budget > 0;
   return COPPICE_OK;
 }
