@@ -138,7 +138,8 @@ static int empty_some(Upkeep *upkeep, const Policy *policy, const SegmentSet *vi
 
 int piece_compact(Upkeep *upkeep, const Survey *survey, uint64_t stale_percent, bool *did_work) {
   const Policy *policy = &survey->policy;
-  uint64_t share = max_u64(survey->space.live_bytes / LIVE_BYTES_PER_MOVED_BYTE, MIN_MOVED_BYTES);
+  uint64_t least = min_u64(MIN_MOVED_BYTES, settings_buffer_bytes());
+  uint64_t share = max_u64(survey->space.live_bytes / LIVE_BYTES_PER_MOVED_BYTE, least);
   SegmentSet victims;
   TRY(upkeep_choose_victims(upkeep, policy, 100 - stale_percent,
                             min_u64(share, most_to_move(survey)), &victims));

@@ -116,10 +116,12 @@ static bool space_is_urgent(const Survey *survey) {
          is_stale_beyond(survey, stale_percent_of(survey) + URGENT_EXTRA_PERCENT);
 }
 
-/* Until retired slots are released, each piece makes the file longer. */
+/* Until the next write releases retired slots, or the open one lets go of its checkpoint, each
+ * piece makes the file longer. */
 static bool awaits_release(const Upkeep *upkeep, const Survey *survey) {
-  uint64_t retired_bytes = upkeep->retired.count * upkeep->log->payload_bytes;
-  return retired_bytes > survey->space.live_bytes / 4 + settings_buffer_bytes() / 4;
+  uint64_t slots = upkeep->retired.count + upkeep->slots_held_by_writer;
+  return slots * upkeep->log->payload_bytes >
+         survey->space.live_bytes / 8 + settings_buffer_bytes() / 4;
 }
 
 static int rewrite_something(Upkeep *upkeep, const Survey *survey, unsigned least_debt,
@@ -136,6 +138,17 @@ static int rewrite_something(Upkeep *upkeep, const Survey *survey, unsigned leas
   return piece_tidy(upkeep, survey->debt < URGENT_DEBT ? 1 : URGENT_DEBT, did_work);
 }
 
+/* An engine that is far behind must still be served first, so the tail waits for the writer too. */
+static int rewrite_or_index(Upkeep *upkeep, const Survey *survey, unsigned least_debt,
+                            bool *did_work) {
+  if (!awaits_release(upkeep, survey)) {
+    TRY(rewrite_something(upkeep, survey, least_debt, did_work));
+  } else if (upkeep->slots_held_by_writer > 0 && survey->debt >= URGENT_DEBT) {
+    return COPPICE_OK;
+  }
+  return !*did_work && survey->has_frozen ? piece_index(upkeep, survey, did_work) : COPPICE_OK;
+}
+
 static int choose_pressing(Upkeep *upkeep, const Survey *survey, unsigned least_debt,
                            bool *did_work) {
   const Policy *policy = &survey->policy;
@@ -144,9 +157,7 @@ static int choose_pressing(Upkeep *upkeep, const Survey *survey, unsigned least_
   if (is_cramped(survey)) {
     TRY(free_room(upkeep, survey, (Means){.may_reclaim = policy->settings.auto_compact}, did_work));
   } else {
-    if (!awaits_release(upkeep, survey))
-      TRY(rewrite_something(upkeep, survey, least_debt, did_work));
-    if (!*did_work && survey->has_frozen) TRY(piece_index(upkeep, survey, did_work));
+    TRY(rewrite_or_index(upkeep, survey, least_debt, did_work));
   }
   if (!*did_work && space_wants_history(upkeep->log, &survey->space, policy)) {
     TRY(piece_drop_history(upkeep, policy, did_work));

@@ -31,6 +31,7 @@ typedef struct Needs {
   Policy policy;
   bool has_foreign_pins;
   bool held;
+  size_t held_by_newest_pin;
 } Needs;
 
 static bool is_needed(void *context, SegmentKind kind, const Segment *segment) {
@@ -46,6 +47,9 @@ static bool is_needed(void *context, SegmentKind kind, const Segment *segment) {
                  (needs->has_foreign_pins && locks_pinned_elsewhere(needs->locks, segment->born,
                                                                     segment->died - segment->born));
   needs->held |= is_read;
+  const Numbers *pins = &needs->pins;
+  needs->held_by_newest_pin +=
+      is_read && pins->count && segment->died > pins->items[pins->count - 1];
   return is_read;
 }
 
@@ -94,6 +98,9 @@ int upkeep_reclaim(Upkeep *upkeep, bool *held) {
   if (upkeep->retired.count > 0 && !may_be_copied(upkeep)) {
     upkeep_release_retired(upkeep, needs.head->number);
   }
+  /* The open write transaction is taken to be the newest, since it ends before another begins. */
+  bool has_writer = upkeep->is_step && locks_writer_is_here(needs.locks);
+  upkeep->slots_held_by_writer = has_writer ? needs.held_by_newest_pin : 0;
   if (held) *held = needs.held;
   numbers_free(&needs.pins);
   policy_free(&needs.policy);
