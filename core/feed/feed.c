@@ -1,12 +1,13 @@
 /* The sequence index. A key of `by_seq` is twice the sequence number, plus one for a deletion, in
- * eight big-endian bytes. A value of `tombstones` is the deletion's sequence number and time. */
+ * eight big-endian bytes. A ninth byte, of zero, marks an entry whose value is a reference. A value
+ * of `tombstones` is the deletion's sequence number and time. */
 #include "feed/feed.h"
 
 #include "btree/editor.h"
 #include "util/hash.h"
 #include "util/sort.h"
 
-enum { SEQ_KEY_BYTES = 8, TOMBSTONE_BYTES = 16 };
+enum { SEQ_KEY_BYTES = 8, REFERRING_KEY_BYTES = 9, TOMBSTONE_BYTES = 16 };
 
 /* Few readers follow the feed, so its leaves leave the cache to others. */
 static Btree seq_tree(const Index *index) {
@@ -22,17 +23,38 @@ static Slice seq_key(uint8_t bytes[SEQ_KEY_BYTES], uint64_t seq, bool deleted) {
   return slice_of(bytes, SEQ_KEY_BYTES);
 }
 
+/* It comes right after the plain key of its number. */
+static Slice referring_key(uint8_t bytes[REFERRING_KEY_BYTES], uint64_t seq) {
+  seq_key(bytes, seq, false);
+  bytes[SEQ_KEY_BYTES] = 0;
+  return slice_of(bytes, REFERRING_KEY_BYTES);
+}
+
+static int bad_entry(IndexIo *io, const NodeAt *at) {
+  return index_damaged(io, at->extent, "the sequence index has a bad entry");
+}
+
 static int read_entry(IndexIo *io, const NodeAt *at, FeedEntry *entry) {
   Slice suffix = column_item(&at->node.keys, at->position);
-  Slice key = entry_value(at);
-  if (at->node.prefix.size + suffix.size != SEQ_KEY_BYTES || key.size > COPPICE_MAX_KEY_BYTES) {
-    return index_damaged(io, at->extent, "the sequence index has a bad entry");
+  Slice value = entry_value(at);
+  size_t key_size = at->node.prefix.size + suffix.size;
+  if (key_size < SEQ_KEY_BYTES || key_size > REFERRING_KEY_BYTES ||
+      value.size > COPPICE_MAX_KEY_BYTES) {
+    return bad_entry(io, at);
   }
-  uint8_t bytes[SEQ_KEY_BYTES] = {0};
+  uint8_t bytes[REFERRING_KEY_BYTES] = {0};
   put_slice(put_slice(bytes, at->node.prefix), suffix);
   uint64_t number = load_big_u64(bytes);
-  *entry = (FeedEntry){number >> 1, key, number & 1};
-  return COPPICE_OK;
+  *entry = (FeedEntry){.seq = number >> 1, .deleted = number & 1};
+  if (key_size == SEQ_KEY_BYTES) {
+    entry->key = value;
+    return COPPICE_OK;
+  }
+  Reader reader = reader_of(value);
+  entry->document = read_reference(&reader);
+  bool is_sound = entry->document.address && entry->document.size && reader.left == 0 &&
+                  !entry->deleted && bytes[SEQ_KEY_BYTES] == 0;
+  return is_sound ? COPPICE_OK : bad_entry(io, at);
 }
 
 typedef struct Tombstone {
@@ -84,9 +106,12 @@ static int remove_seqs(FeedChange *change, uint64_t *seqs, size_t count, bool de
   TRY(sort_numbers(seqs, count, 0));
   TRY(edit(change, seq_tree(change->index), change->feed.by_seq));
   for (size_t i = 0; i < count; i++) {
-    uint8_t bytes[SEQ_KEY_BYTES];
+    uint8_t bytes[REFERRING_KEY_BYTES];
     if (i > 0 && seqs[i] == seqs[i - 1]) continue;
     TRY(btree_edit_seek(&change->editor, seq_key(bytes, seqs[i], deleted)));
+    if (!change->editor.found && !deleted) {
+      TRY(btree_edit_seek(&change->editor, referring_key(bytes, seqs[i])));
+    }
     TRY(btree_edit_remove(&change->editor));
   }
   return btree_edit_finish(&change->editor, &change->feed.by_seq);
@@ -103,15 +128,22 @@ static int finish_tombstones(FeedChange *change) {
   return remove_seqs(change, change->gone, change->gone_count, true);
 }
 
-static int add_entries(FeedChange *change, const Batch *by_seq, bool *any_deleted) {
+static Slice reference_to(uint8_t bytes[REFERENCE_MAX_BYTES], Extent document) {
+  return slice_of(bytes, (size_t)(put_reference(bytes, document) - bytes));
+}
+
+static int add_entries(FeedChange *change, const Batch *by_seq, bool by_reference,
+                       bool *any_deleted) {
   TRY(edit(change, seq_tree(change->index), change->feed.by_seq));
   for (size_t i = 0; i < by_seq->count; i++) {
     IndexRow row;
     by_seq->row(by_seq, i, &row);
-    uint8_t bytes[SEQ_KEY_BYTES];
-    Slice key = seq_key(bytes, row.seq, row.deleted);
+    uint8_t bytes[REFERRING_KEY_BYTES];
+    uint8_t value[REFERENCE_MAX_BYTES];
+    bool refers = by_reference && !row.deleted && row.document.address && feed_may_refer(row.key);
+    Slice key = refers ? referring_key(bytes, row.seq) : seq_key(bytes, row.seq, row.deleted);
     TRY(btree_edit_seek(&change->editor, key));
-    TRY(btree_edit_put(&change->editor, key, row.key));
+    TRY(btree_edit_put(&change->editor, key, refers ? reference_to(value, row.document) : row.key));
     *any_deleted |= row.deleted;
   }
   return btree_edit_finish(&change->editor, &change->feed.by_seq);
@@ -138,11 +170,11 @@ static int replace_tombstones(FeedChange *change, const Batch *by_key, int64_t t
 }
 
 int feed_apply(Feed *feed, const Index *index, IndexWriter *writer, const Batch *by_key,
-               const Batch *by_seq, int64_t time_ms) {
+               const Batch *by_seq, int64_t time_ms, bool by_reference) {
   FeedChange change = {.feed = *feed, .index = index, .writer = writer};
   ASSERT(by_key->count == by_seq->count);
   bool any_deleted = false;
-  int status = add_entries(&change, by_seq, &any_deleted);
+  int status = add_entries(&change, by_seq, by_reference, &any_deleted);
   if (status == COPPICE_OK && (any_deleted || feed->tombstones.address)) {
     status = replace_tombstones(&change, by_key, time_ms);
   }
@@ -152,6 +184,34 @@ int feed_apply(Feed *feed, const Index *index, IndexWriter *writer, const Batch 
 int feed_remove(Feed *feed, const Index *index, IndexWriter *writer, uint64_t *seqs, size_t count) {
   FeedChange change = {.feed = *feed, .index = index, .writer = writer};
   return end_change(&change, feed, remove_seqs(&change, seqs, count, false));
+}
+
+static int move_order(const void *left, const void *right) {
+  uint64_t a = ((const FeedMove *)left)->seq;
+  uint64_t b = ((const FeedMove *)right)->seq;
+  return (a > b) - (a < b);
+}
+
+static int follow_moves(FeedChange *change, const FeedMove *moves, size_t count) {
+  BtreeEditor *editor = &change->editor;
+  TRY(edit(change, seq_tree(change->index), change->feed.by_seq));
+  for (size_t i = 0; i < count; i++) {
+    uint8_t key[REFERRING_KEY_BYTES];
+    uint8_t value[REFERENCE_MAX_BYTES];
+    /* Only in a damaged file do two documents have one number. */
+    if (i > 0 && moves[i].seq == moves[i - 1].seq) continue;
+    TRY(btree_edit_seek(editor, referring_key(key, moves[i].seq)));
+    if (editor->found) TRY(btree_edit_replace(editor, reference_to(value, moves[i].document)));
+  }
+  return btree_edit_finish(editor, &change->feed.by_seq);
+}
+
+int feed_follow_moves(Feed *feed, const Index *index, IndexWriter *writer, FeedMove *moves,
+                      size_t count) {
+  if (count == 0) return COPPICE_OK;
+  qsort(moves, count, sizeof *moves, move_order);
+  FeedChange change = {.feed = *feed, .index = index, .writer = writer};
+  return end_change(&change, feed, follow_moves(&change, moves, count));
 }
 
 /* Forgets up to `limit` deletions. */

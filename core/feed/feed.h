@@ -1,7 +1,8 @@
 /* The sequence index of one table, for any engine: two B+-trees.
  *
- * 1. `by_seq` maps a sequence number to its key, so that moving a document does not touch it.
- * 2. A row's entry there may outlive the row, so readers confirm each one.
+ * 1. `by_seq` maps a sequence number to its key, or to the document that holds that key. An entry
+ * of the second sort needs format 2, and follows its document whenever that moves.
+ * 2. A row's entry there may outlive the row and its document, so readers confirm each one.
  * 3. `tombstones` maps each deleted key to its deletion. These lie outside the engine, so a seek by
  *    key never meets them. They match the deletions of `by_seq` one to one.
  * 4. Both trees follow the rules of index/index.h, and a failed change leaves the Feed alone. */
@@ -19,14 +20,31 @@ typedef struct FeedEntry {
   uint64_t seq;
   Slice key;
   bool deleted;
+  Extent document; /* unless its address is 0, it stands for `key`: see read/feed_entry.h */
 } FeedEntry;
+
+typedef struct FeedMove {
+  uint64_t seq;
+  Extent document;
+} FeedMove;
+
+/* A short key takes no more room than a reference, and need not follow the document. */
+static inline bool feed_may_refer(Slice key) {
+  enum { MAX_KEPT_KEY_BYTES = 16 };
+  return key.size > MAX_KEPT_KEY_BYTES;
+}
 
 /* In every call, `index` is the table's index, for its `io`, `order` and `buffer_bytes`. */
 
 /* Adds a batch, given both in key order and in sequence order, whose deletions date from
- * `time_ms`. A row replaces any tombstone of its key, in both trees. */
+ * `time_ms`. A row replaces any tombstone of its key, in both trees. With `by_reference`, an
+ * entry refers to its row's document wherever feed_may_refer says so. */
 int feed_apply(Feed *feed, const Index *index, IndexWriter *writer, const Batch *by_key,
-               const Batch *by_seq, int64_t time_ms);
+               const Batch *by_seq, int64_t time_ms, bool by_reference);
+
+/* Gives the entries that refer to these documents their new places. Sorts `moves` in place. */
+int feed_follow_moves(Feed *feed, const Index *index, IndexWriter *writer, FeedMove *moves,
+                      size_t count);
 
 /* Removes the entries of dropped versions. Sorts `seqs` in place. */
 int feed_remove(Feed *feed, const Index *index, IndexWriter *writer, uint64_t *seqs, size_t count);

@@ -2,7 +2,11 @@
  *
  *   | table | seq | form 1 | key size | key | meta |
  *
- * where form is the body's codec, or 0xff for a deletion. */
+ * where form is the body's codec, or 0xff for a deletion. A short document has its form in its
+ * kind, and leaves out what most rows have in common:
+ *
+ *   kind:  | 1 1 1 | table is packed | has meta | form 3 |
+ *   head:  | table | seq | key size, if it has meta | key | meta | */
 #ifndef COPPICE_LOG_DOCUMENT_H
 #define COPPICE_LOG_DOCUMENT_H
 

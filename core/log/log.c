@@ -27,23 +27,36 @@ void log_destroy(Log *log) {
   mutex_destroy(&log->flush_mutex);
 }
 
-static bool is_in_table(Log *log, uint64_t number, uint32_t *slot) {
+static bool is_in_table(Log *log, uint64_t number, SegmentPlace *place) {
   Segment segment;
   if (!segments_find(&log->segments, number, &segment)) return false;
-  *slot = segment.slot;
+  *place = (SegmentPlace){segment.died, segment.slot};
   return true;
 }
 
-static int find_slot(Log *log, uint64_t number, bool may_read, uint32_t *slot) {
-  if (is_in_table(log, number, slot)) return COPPICE_OK;
+static int find_place(Log *log, uint64_t number, bool may_read, SegmentPlace *place) {
+  if (is_in_table(log, number, place)) return COPPICE_OK;
   if (!log->find_slot) return COPPICE_NOT_FOUND;
-  int status = log->find_slot(log->finder, number, may_read, slot);
+  int status = log->find_slot(log->finder, number, may_read, place);
   /* Another thread may have completed the table, and dismissed the finder, between the two. */
-  return status == COPPICE_NOT_FOUND && is_in_table(log, number, slot) ? COPPICE_OK : status;
+  return status == COPPICE_NOT_FOUND && is_in_table(log, number, place) ? COPPICE_OK : status;
 }
 
 int log_find_slot(Log *log, uint64_t number, uint32_t *slot) {
-  return find_slot(log, number, true, slot);
+  SegmentPlace place;
+  TRY(find_place(log, number, true, &place));
+  *slot = place.slot;
+  return COPPICE_OK;
+}
+
+int log_keeps_record(Log *log, uint64_t checkpoint, Extent record) {
+  uint64_t last = log_segment_of(log, record.address + record.size - 1);
+  for (uint64_t number = log_segment_of(log, record.address); number <= last; number++) {
+    SegmentPlace place;
+    TRY(find_place(log, number, true, &place));
+    if (place.died <= checkpoint) return COPPICE_NOT_FOUND;
+  }
+  return COPPICE_OK;
 }
 
 void log_report_failed_flush(Log *log) {
@@ -51,10 +64,10 @@ void log_report_failed_flush(Log *log) {
 }
 
 void log_report_damage(Log *log, uint64_t address, const char *what) {
-  uint32_t slot = 0;
-  if (find_slot(log, log_segment_of(log, address), false, &slot) == COPPICE_OK) {
+  SegmentPlace place;
+  if (find_place(log, log_segment_of(log, address), false, &place) == COPPICE_OK) {
     set_error_message("%s is damaged at offset %" PRIu64 ": %s", os_path(log->file),
-                      log_file_offset(log, slot, address), what);
+                      log_file_offset(log, place.slot, address), what);
   } else {
     set_error_message("%s is damaged at log address %" PRIu64 ", which has no offset: %s",
                       os_path(log->file), address, what);

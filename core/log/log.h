@@ -21,6 +21,12 @@ enum { LABEL_BYTES = 24, LINK_BYTES = 24, FIRST_COMMIT_SEGMENT = 1 };
 
 #define ADDRESS_LIMIT (UINT64_C(1) << 55)
 
+/* What a reader has to know of a segment. */
+typedef struct SegmentPlace {
+  uint64_t died;
+  uint32_t slot;
+} SegmentPlace;
+
 typedef struct Log {
   OsFile *file;
   Header header;
@@ -28,7 +34,7 @@ typedef struct Log {
   Segments segments;
   /* A process without the lease may have only part of the table, and this finds the rest. It may be
    * NULL. Without `may_read`, it gives only what it has found before. */
-  int (*find_slot)(void *finder, uint64_t number, bool may_read, uint32_t *slot);
+  int (*find_slot)(void *finder, uint64_t number, bool may_read, SegmentPlace *place);
   void *finder;
   uint64_t payload_bytes;
   uint64_t cache_owner;
@@ -71,6 +77,9 @@ static inline uint64_t log_file_offset(const Log *log, uint32_t slot, uint64_t a
 
 /* The slot of a segment, for reading. NOT_FOUND if there is no such segment. */
 int log_find_slot(Log *log, uint64_t number, uint32_t *slot);
+/* For a record that the checkpoint, or one before it, reached: NOT_FOUND if any of its segments had
+ * died by then. Otherwise its bytes stay for as long as that checkpoint can be read. */
+int log_keeps_record(Log *log, uint64_t checkpoint, Extent record);
 
 void log_report_failed_flush(Log *log);
 /* IO while `flush_failed` is set. */

@@ -11,7 +11,7 @@ enum {
   MIN_AHEAD_BYTES = 2 << 10,
   MAX_AHEAD_BYTES = 64 << 10,
   NEARBY_BYTES = 8 << 10, /* copying this much costs about a system call */
-  USUAL_HEAD_BYTES = 256,
+  USUAL_HEAD_BYTES = RECORD_MAX_SHORT_BYTES,
   MAX_KEPT_RAW_BYTES = 512 << 10
 };
 
@@ -286,7 +286,8 @@ static int read_head(LogReader *reader, Window *window, Extent extent, Record *r
     Slice start = {NULL, (size_t)min_u64(extent.size, USUAL_HEAD_BYTES)};
     TRY(log_reader_see(reader, window, (Extent){extent.address, start.size}, &start.data));
     if (record_parse_prefix(start, extent.address, record) && record->kind == RECORD_DOCUMENT &&
-        record->body_offset <= start.size && record_verify_head(reader->log, start.data, record)) {
+        record->head_check_end <= start.size &&
+        record_verify_head(reader->log, start.data, record)) {
       return COPPICE_OK;
     }
   }

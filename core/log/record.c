@@ -5,7 +5,7 @@
 enum { FIRST_READ_BYTES = 512 };
 
 static uint32_t head_check(const Log *log, const uint8_t *bytes, const Record *record) {
-  Slice covered = slice_of(bytes + RECORD_CHECK_BYTES, record->body_offset - RECORD_CHECK_BYTES);
+  Slice covered = slice_of(bytes + RECORD_CHECK_BYTES, record->head_check_end - RECORD_CHECK_BYTES);
   return (uint32_t)hash_bytes(covered, log->header.salt + record->address);
 }
 
@@ -15,18 +15,29 @@ static uint32_t body_check(const Log *log, Slice body, const Record *record) {
   return (uint32_t)hash_bytes(body, seed);
 }
 
+static void set_kind(Record *record, uint8_t kind) {
+  record->short_kind = kind >= RECORD_SHORT_DOCUMENT ? kind : 0;
+  record->kind = record->short_kind ? RECORD_DOCUMENT : kind;
+}
+
+static bool has_body_check(const Record *record) {
+  return record->body_size > 0 && !record->short_kind;
+}
+
 static void set_sizes(Record *record, size_t head_offset, size_t head_size, uint64_t body_size) {
   record->head_offset = head_offset;
   record->body_offset = head_offset + head_size;
   record->body_size = body_size;
-  record->size = record->body_offset + body_size + (body_size ? RECORD_CHECK_BYTES : 0);
+  record->size =
+      record->body_offset + body_size + (has_body_check(record) ? RECORD_CHECK_BYTES : 0);
+  record->head_check_end = record->short_kind ? (size_t)record->size : record->body_offset;
 }
 
 bool record_parse_prefix(Slice bytes, uint64_t address, Record *record) {
   Reader reader = reader_of(bytes);
   *record = (Record){.address = address};
   record->head_check = read_u32(&reader);
-  record->kind = read_u8(&reader);
+  set_kind(record, read_u8(&reader));
   uint64_t head_size = read_varint(&reader);
   uint64_t body_size = read_varint(&reader);
   if (reader.failed || record->kind < RECORD_DOCUMENT || record->kind > RECORD_ROLLBACK ||
@@ -34,7 +45,7 @@ bool record_parse_prefix(Slice bytes, uint64_t address, Record *record) {
     return false;
   }
   set_sizes(record, bytes.size - reader.left, (size_t)head_size, body_size);
-  return true;
+  return !record->short_kind || record->size <= RECORD_MAX_SHORT_BYTES;
 }
 
 bool record_verify_head(const Log *log, const uint8_t *bytes, Record *record) {
@@ -45,7 +56,7 @@ bool record_verify_head(const Log *log, const uint8_t *bytes, Record *record) {
 bool record_verify_body(const Log *log, const uint8_t *bytes, Record *record) {
   record->head.data = bytes + record->head_offset;
   record->body = slice_of(bytes + record->body_offset, (size_t)record->body_size);
-  if (record->body_size == 0) return true;
+  if (!has_body_check(record)) return true;
   record->body_check = load_u32(record->body.data + record->body.size);
   return body_check(log, record->body, record) == record->body_check;
 }
@@ -78,7 +89,7 @@ int record_read_head(Log *log, uint64_t address, RecordKind kind, Buffer *bytes,
   if (!record_parse_prefix(buffer_slice(bytes), address, record) || record->kind != kind) {
     return bad_checksum(log, address);
   }
-  TRY(read_until(log, address, bytes, record->body_offset));
+  TRY(read_until(log, address, bytes, record->head_check_end));
   return record_verify_head(log, bytes->data, record) ? COPPICE_OK : bad_checksum(log, address);
 }
 
@@ -90,7 +101,7 @@ int record_read_body(Log *log, Buffer *bytes, Record *record) {
 
 static int add_parts(Appender *appender, Slice start, Slice body, const Record *record) {
   TRY(appender_add(appender, start));
-  if (body.size == 0) return COPPICE_OK;
+  if (!has_body_check(record)) return COPPICE_OK;
   uint8_t check[RECORD_CHECK_BYTES];
   put_u32(check, record->body_check);
   TRY(appender_add(appender, body));
@@ -102,19 +113,23 @@ int record_append(Appender *appender, RecordKind kind, const Slice *head_parts, 
   if (appender->position == 0) TRY(appender_start_segment(appender));
   size_t head_size = 0;
   for (size_t i = 0; i < part_count; i++) head_size += head_parts[i].size;
-  TRY(buffer_resize(scratch, RECORD_MAX_PREFIX_BYTES + head_size));
+  *record = (Record){.address = appender->position};
+  set_kind(record, (uint8_t)kind);
+  Slice short_body = record->short_kind ? body : (Slice){0};
+  TRY(buffer_resize(scratch, RECORD_MAX_PREFIX_BYTES + head_size + short_body.size));
 
   uint8_t *start = scratch->data;
   start[RECORD_CHECK_BYTES] = (uint8_t)kind;
   uint8_t *at = put_varint(put_varint(start + RECORD_CHECK_BYTES + 1, head_size), body.size);
-  *record = (Record){.address = appender->position, .kind = (uint8_t)kind};
   set_sizes(record, (size_t)(at - start), head_size, body.size);
   for (size_t i = 0; i < part_count; i++) at = put_slice(at, head_parts[i]);
+  put_slice(at, short_body);
+  ASSERT(!record->short_kind || record->size <= RECORD_MAX_SHORT_BYTES);
   record->head_check = head_check(appender->log, start, record);
   put_u32(start, record->head_check);
-  if (body.size) record->body_check = body_check(appender->log, body, record);
+  if (has_body_check(record)) record->body_check = body_check(appender->log, body, record);
 
-  int status = add_parts(appender, slice_of(start, record->body_offset), body, record);
+  int status = add_parts(appender, slice_of(start, record->head_check_end), body, record);
   if (status != COPPICE_OK) (void)appender_seek(appender, record->address);
   return status;
 }

@@ -42,7 +42,7 @@ int scanner_next(Scanner *scanner, Record *record) {
   int status = fill(scanner, RECORD_MAX_PREFIX_BYTES);
   if (status != COPPICE_OK && status != COPPICE_NOT_FOUND) return status;
   if (!record_parse_prefix(unread(scanner), scanner->position, record)) return COPPICE_NOT_FOUND;
-  TRY(fill(scanner, record->body_offset));
+  TRY(fill(scanner, record->head_check_end));
   if (!record_verify_head(log, unread(scanner).data, record)) return COPPICE_NOT_FOUND;
   TRY(fill(scanner, record->size));
   if (!record_verify_body(log, unread(scanner).data, record)) return COPPICE_NOT_FOUND;

@@ -1,5 +1,6 @@
 /* Iteration in sequence order. The on-disk feed holds the oldest numbers and each memtable newer
  * ones, so the sources follow each other. A number counts only while it is its key's latest. */
+#include "read/feed_entry.h"
 #include "read/private.h"
 
 typedef struct Candidate {
@@ -28,7 +29,7 @@ static int from_layer(Cursor *cursor, int position, uint64_t seq, Candidate *can
   if (!candidate->entry) return COPPICE_NOT_FOUND;
   IndexRow row;
   memtable_entry_row(candidate->entry, &row);
-  candidate->change = (FeedEntry){row.seq, row.key, row.deleted};
+  candidate->change = (FeedEntry){.seq = row.seq, .key = row.key, .deleted = row.deleted};
   return COPPICE_OK;
 }
 
@@ -42,6 +43,28 @@ static int next_candidate(Cursor *cursor, uint64_t seq, Candidate *candidate) {
   return status;
 }
 
+/* Its document is in the cursor already, so the index need only lead to it. */
+static int take_if_indexed(Cursor *cursor, const FeedEntry *change) {
+  if (cursor->index.root.address == 0) return COPPICE_NOT_FOUND;
+  IndexRow row;
+  TRY(table_engine(cursor->table)->get(&cursor->index, change->key, &cursor->holder, &row));
+  if (row.document.address != change->document.address) return COPPICE_NOT_FOUND;
+  row = (IndexRow){.key = change->key,
+                   .seq = change->seq,
+                   .document = change->document,
+                   .meta = cursor->document.document.meta};
+  return cursor_take_row(cursor, &row, &cursor->document, true);
+}
+
+/* NOT_FOUND if it has gone with its document. */
+static int find_key(Cursor *cursor, FeedEntry *change) {
+  if (change->document.address == 0) return COPPICE_OK;
+  ViewReader *reader = cursor->reader;
+  FeedSource source = {&reader->log, reader->view.checkpoint->head.number, cursor->table,
+                       &cursor->index};
+  return feed_entry_load(&source, &cursor->document, change);
+}
+
 /* NOT_FOUND if the change is not one to give. */
 static int confirm(Cursor *cursor, const Candidate *candidate) {
   const FeedEntry *change = &candidate->change;
@@ -49,6 +72,7 @@ static int confirm(Cursor *cursor, const Candidate *candidate) {
   if (view_find_entry(&cursor->reader->view, cursor->table, change->key) != candidate->entry) {
     return COPPICE_NOT_FOUND;
   }
+  if (change->document.address) return take_if_indexed(cursor, change);
   IndexRow row = {.key = change->key, .seq = change->seq, .deleted = true};
   if (candidate->entry) memtable_entry_row(candidate->entry, &row);
   if (candidate->entry || change->deleted) return cursor_take_row(cursor, &row, NULL, true);
@@ -57,11 +81,12 @@ static int confirm(Cursor *cursor, const Candidate *candidate) {
 }
 
 /* The number to go on from, after a change that is not one to give. */
-static uint64_t pass_change(Cursor *cursor, const FeedEntry *change) {
+static uint64_t pass_change(Cursor *cursor, const FeedEntry *change, bool has_key) {
   uint8_t place[sizeof change->seq];
   Slice landing;
   put_big_u64(place, change->seq);
-  if (!cursor_pass_deleted(cursor, slice_of(place, sizeof place), change->key, &landing)) {
+  if (!has_key ||
+      !cursor_pass_deleted(cursor, slice_of(place, sizeof place), change->key, &landing)) {
     return cursor->direction == FORWARD ? change->seq + 1 : change->seq - 1;
   }
   cursor->seqs.feed_is_placed = false;
@@ -79,9 +104,11 @@ static int find_from(Cursor *cursor, uint64_t seq) {
       return FAIL(COPPICE_CORRUPT, "%s is damaged: a sequence index is out of order",
                   state_path(cursor->reader->state));
     }
-    int status = confirm(cursor, &candidate);
+    int status = find_key(cursor, &candidate.change);
+    bool has_key = status == COPPICE_OK;
+    if (has_key) status = confirm(cursor, &candidate);
     if (status != COPPICE_NOT_FOUND) return status;
-    seq = pass_change(cursor, &candidate.change);
+    seq = pass_change(cursor, &candidate.change, has_key);
   }
   return COPPICE_NOT_FOUND;
 }

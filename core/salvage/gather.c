@@ -9,7 +9,7 @@ typedef struct Gathering {
   Sweep sweep;
   RowHolder holder;
   FeedCursor *feed;
-  Buffer key, spare, plain;
+  Buffer key, entry_key, spare, plain;
 } Gathering;
 
 static bool is_over_limits(const IndexRow *row) {
@@ -109,6 +109,10 @@ static int ask_feed(Gathering *gathering, const Index *index, const Feed *feed,
   if (deletion != COPPICE_NOT_FOUND && deletion != COPPICE_CORRUPT) return deletion;
   FeedEntry entry;
   int status = feed_seek(gathering->feed, feed, index, row->seq, FORWARD, &entry);
+  if (status == COPPICE_OK && entry.seq == row->seq && entry.document.address) {
+    status = index->io->read_key(index->io, NULL, entry.document, &gathering->entry_key, &seq);
+    entry.key = buffer_slice(&gathering->entry_key);
+  }
   if (status != COPPICE_OK) return status == COPPICE_CORRUPT ? COPPICE_OK : status;
   return entry.seq == row->seq && slice_equal(entry.key, row->key) ? COPPICE_OK : COPPICE_NOT_FOUND;
 }
@@ -246,6 +250,7 @@ int salvage_gather(Salvage *salvage) {
   block_release(gathering.holder.block);
   buffer_free(&gathering.holder.bytes);
   buffer_free(&gathering.key);
+  buffer_free(&gathering.entry_key);
   buffer_free(&gathering.spare);
   buffer_free(&gathering.plain);
   return status;

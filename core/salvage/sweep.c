@@ -58,7 +58,7 @@ int sweep_next(Sweep *sweep, Record *record) {
     Slice bytes = window_from(sweep, sweep->position);
     if (bytes.size > RECORD_CHECK_BYTES && bytes.data[RECORD_CHECK_BYTES] >= RECORD_DOCUMENT &&
         record_parse_prefix(bytes, sweep->position, record) &&
-        record->body_offset <= min_size(bytes.size, LONGEST_HEAD_BYTES) &&
+        record->head_check_end <= min_size(bytes.size, LONGEST_HEAD_BYTES) &&
         record_verify_head(sweep->log, bytes.data, record)) {
       sweep->position += record->size;
       return COPPICE_OK;

@@ -6,6 +6,7 @@ enum { LEAF_SEGMENTS = 1 << LIST_FANOUT_BITS, MAX_ATTEMPTS = 1000 };
 typedef struct Leaf {
   uint64_t first;
   uint32_t slots[LEAF_SEGMENTS]; /* each plus one; 0 where there is no segment */
+  uint64_t died[LEAF_SEGMENTS];
 } Leaf;
 
 struct SlotFinder {
@@ -82,8 +83,12 @@ static int note_slot(void *context, uint64_t number, Slice value) {
   Leaf *leaf = context;
   Reader reader = reader_of(value);
   uint64_t slot = read_varint(&reader);
+  (void)read_varint(&reader); /* its live bytes */
+  (void)read_varint(&reader); /* when it was born */
+  uint64_t died = read_varint(&reader) - 1;
   if (number - leaf->first < LEAF_SEGMENTS && !reader.failed && slot < MAX_SLOTS) {
     leaf->slots[number - leaf->first] = (uint32_t)slot + 1;
+    leaf->died[number - leaf->first] = died;
   }
   return COPPICE_OK;
 }
@@ -145,7 +150,7 @@ static int move_on(SlotFinder *finder, int damage) {
 
 /* ---- Finding ---- */
 
-static int find(SlotFinder *finder, uint64_t number, bool may_read, uint32_t *slot) {
+static int find(SlotFinder *finder, uint64_t number, bool may_read, SegmentPlace *place) {
   SegmentKind stream = segments_stream_of(&finder->log->segments, number);
   uint64_t first = number - number % LEAF_SEGMENTS;
   size_t position = 0;
@@ -163,15 +168,15 @@ static int find(SlotFinder *finder, uint64_t number, bool may_read, uint32_t *sl
     TRY(status == COPPICE_CORRUPT ? move_on(finder, status) : status);
   }
   uint32_t found = finder->leaves[position].slots[number - first];
-  *slot = found - 1;
+  *place = (SegmentPlace){finder->leaves[position].died[number - first], found - 1};
   return found ? COPPICE_OK : COPPICE_NOT_FOUND;
 }
 
-int slot_finder_find(void *context, uint64_t number, bool may_read, uint32_t *slot) {
+int slot_finder_find(void *context, uint64_t number, bool may_read, SegmentPlace *place) {
   SlotFinder *finder = context;
   if (finder->unread_count == 0) return COPPICE_NOT_FOUND;
   mutex_lock(&finder->mutex);
-  int status = find(finder, number, may_read, slot);
+  int status = find(finder, number, may_read, place);
   mutex_unlock(&finder->mutex);
   return status;
 }

@@ -20,6 +20,6 @@ void slot_finder_use(SlotFinder *finder, UnreadLists *lists);
 size_t slot_finder_unread_count(const SlotFinder *finder);
 
 /* For Log.find_slot. */
-int slot_finder_find(void *context, uint64_t number, bool may_read, uint32_t *slot);
+int slot_finder_find(void *context, uint64_t number, bool may_read, SegmentPlace *place);
 
 #endif

@@ -91,7 +91,7 @@ static int add_batch(World *world) {
   Feed feed = world->feed;
   memory_log_begin(&world->log);
   int status = feed_apply(&feed, &world->index, &world->log.writer, &by_key.batch, &by_seq.batch,
-                          world->now_ms);
+                          world->now_ms, false);
   if (!end_change(world, &feed, status)) return status;
   while (count-- > 0) {
     uint64_t *latest = &world->latest[world->versions[++world->last_seq].key];

@@ -45,14 +45,19 @@ int tamper_load(Tampering *tampering, const Record *record) {
   return log_read(&tampering->log, record->address, tampering->bytes.data, tampering->bytes.size);
 }
 
+static bool is_short(const uint8_t *bytes) {
+  return bytes[4] >= 0xe0;
+}
+
 int tamper_store(Tampering *tampering, const Record *record) {
   Log *log = &tampering->log;
   uint8_t *bytes = tampering->bytes.data;
   uint64_t seed = log->header.salt + record->address;
-  uint32_t head_check = (uint32_t)hash_bytes(slice_of(bytes + 4, record->body_offset - 4), seed);
+  size_t covered = is_short(bytes) ? (size_t)record->size : record->body_offset;
+  uint32_t head_check = (uint32_t)hash_bytes(slice_of(bytes + 4, covered - 4), seed);
   put_u32(bytes, head_check);
   Slice body = slice_of(bytes + record->body_offset, (size_t)record->body_size);
-  if (body.size) {
+  if (body.size && !is_short(bytes)) {
     put_u32(bytes + record->size - 4,
             (uint32_t)hash_bytes(body, seed ^ (uint64_t)head_check << 32));
   }
@@ -86,7 +91,7 @@ static int mend_tags(Tampering *tampering) {
     } else {
       uint8_t checks[8];
       put_u32(put_u32(checks, load_u32(bytes)),
-              record->body_size ? load_u32(bytes + record->size - 4) : 0);
+              record->body_size && !is_short(bytes) ? load_u32(bytes + record->size - 4) : 0);
       head.chain = hash_bytes(slice_of(checks, sizeof checks), head.chain);
     }
   }

@@ -114,7 +114,8 @@ static void compacting_large_rows_leaves_a_large_index_unread(void **state) {
   create(COPPICE_HBTRIE);
   write_rows(ROWS, 0);
   compact_store(db);
-  set_in_file(db, "stale_percent", 2);
+  /* The same rows take less room in format 2, so a larger share comes to about as many bytes. */
+  set_in_file(db, "stale_percent", store_stat(db, "format") == 1 ? 2 : 3);
   set_process("buffer_kb", 128);
   set_process("cache_mb", 1);
   int64_t read_before = store_stat(db, "bytes_read");

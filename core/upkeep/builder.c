@@ -65,6 +65,11 @@ int builder_copy_document(CheckpointBuilder *builder, const uint8_t *bytes, Docu
                     copy->original.address, RECORD_DOCUMENT, &old));
   TRY(builder_append_recoded(builder, &old, &moved));
   copy->moved = (Extent){moved.address, moved.size};
+  Document document;
+  TRY(document_decode(builder->log, &old, &document));
+  bool may_refer = log_format(builder->log) != FORMAT_1 && table_has_feed(document.table) &&
+                   feed_may_refer(document.key);
+  copy->referring_seq = may_refer ? document.seq : 0;
   return COPPICE_OK;
 }
 
@@ -90,6 +95,10 @@ static int move_document(IndexWriter *writer, Extent *document) {
   TRY(find_or_make_copy(builder, &copy));
   TRY(account(builder, *document, -1));
   *document = copy.moved;
+  if (copy.referring_seq) {
+    TRY(moves_add(&builder->moves, builder->table->table,
+                  (FeedMove){copy.referring_seq, copy.moved}));
+  }
   return account(builder, *document, 1);
 }
 
@@ -194,6 +203,7 @@ void builder_free(CheckpointBuilder *builder) {
   buffer_free(&builder->recoded);
   free(builder->dropped_seqs.seqs);
   free(builder->copies.items);
+  moves_free(&builder->moves);
   free(builder);
 }
 
@@ -244,6 +254,7 @@ static int remove_dropped_seqs(CheckpointBuilder *builder) {
 
 int builder_leave_table(CheckpointBuilder *builder) {
   builder->table->root = builder->index.root;
+  TRY(moves_follow(&builder->moves, builder->table, &builder->index, &builder->writer));
   if (builder->dropped_seqs.count > 0) TRY(remove_dropped_seqs(builder));
   return builder->deferred_error;
 }

@@ -3,6 +3,7 @@
 #define COPPICE_UPKEEP_BUILDER_PRIVATE_H
 
 #include "upkeep/builder.h"
+#include "upkeep/moves.h"
 #include "upkeep/private.h"
 #include "upkeep/usage_delta.h"
 
@@ -11,6 +12,7 @@ enum { TRIE_BYTES_PER_ROW = 16 };
 /* A copy of a document that no index leads to yet. */
 typedef struct DocumentCopy {
   Extent original, moved;
+  uint64_t referring_seq; /* its number, if a sequence index may refer to it; else 0 */
 } DocumentCopy;
 
 typedef struct Copies {
@@ -48,6 +50,7 @@ struct CheckpointBuilder {
   Index index;
   SeqList dropped_seqs;
   Copies copies;
+  Moves moves;
   bool
       is_relinking; /* the rows that the index drops are those that it is given, at old addresses */
 

@@ -36,14 +36,20 @@ static int update_debt(CheckpointBuilder *builder) {
   return COPPICE_OK;
 }
 
+static FeedSource feed_source(CheckpointBuilder *builder) {
+  return (FeedSource){&builder->reader, current_checkpoint(builder->upkeep)->head.number,
+                      builder->table->table, &builder->index};
+}
+
 static int apply_batch(CheckpointBuilder *builder, coppice_table table, const MemtableBatch *batch,
                        int64_t time_ms) {
   TableState *state = NULL;
   TRY(checkpoint_add_table(builder->built.checkpoint, table, &state));
   TRY(builder_enter_table(builder, state));
   if (builder->is_piece && stale_seqs_may_wait(state, &builder->index)) {
+    FeedSource source = feed_source(builder);
     TRY(stale_seqs_remove_lost(
-        state, &builder->index, &builder->writer,
+        state, &source, &builder->writer,
         LOST_SEQ_LOOKUPS_PER_ROW * (uint64_t)memtable_batch_by_key(batch)->count));
   }
   uint64_t rows_before = state->rows;
@@ -51,7 +57,7 @@ static int apply_batch(CheckpointBuilder *builder, coppice_table table, const Me
   TRY(apply_to_engine(builder, memtable_batch_by_key(batch)));
   if (table_has_feed(table)) {
     TRY(feed_apply(&state->feed, &builder->index, &builder->writer, memtable_batch_by_key(batch),
-                   memtable_batch_by_seq(batch), time_ms));
+                   memtable_batch_by_seq(batch), time_ms, log_format(builder->log) != FORMAT_1));
   }
   TRY(update_debt(builder));
   TRY(builder_leave_table(builder));
@@ -171,7 +177,8 @@ int builder_remove_stale_seqs(CheckpointBuilder *builder, bool lost_too) {
       continue;
     TRY(builder_enter_table(builder, table));
     TRY(stale_seqs_remove(stale, table, &builder->index, &builder->writer, &(SeqList){0}, true));
-    if (lost_too) TRY(stale_seqs_remove_all_lost(table, &builder->index, &builder->writer));
+    FeedSource source = feed_source(builder);
+    if (lost_too) TRY(stale_seqs_remove_all_lost(table, &source, &builder->writer));
     TRY(leave_feed(builder, before));
   }
   stale_seqs_forget(stale);

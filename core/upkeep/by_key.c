@@ -25,8 +25,8 @@ struct Scan {
 static bool find_record(const Log *log, Slice bytes, uint64_t address, Record *record) {
   if (bytes.size <= RECORD_CHECK_BYTES) return false;
   uint8_t kind = bytes.data[RECORD_CHECK_BYTES];
-  return (kind == RECORD_DOCUMENT || kind == RECORD_BLOCK) &&
-         record_parse_prefix(bytes, address, record) && record->body_offset <= bytes.size &&
+  return (kind == RECORD_DOCUMENT || kind == RECORD_BLOCK || kind >= RECORD_SHORT_DOCUMENT) &&
+         record_parse_prefix(bytes, address, record) && record->head_check_end <= bytes.size &&
          record_verify_head(log, bytes.data, record);
 }
 

@@ -71,6 +71,7 @@ static int make_body(CheckpointBuilder *builder, const Coverage *coverage, Segme
   Upkeep *upkeep = builder->upkeep;
   Checkpoint *checkpoint = builder->built.checkpoint;
   CheckpointHead *head = &checkpoint->head;
+  ASSERT(builder->moves.count == 0);
   TRY(builder_settle_dictionaries(builder));
   if (upkeep->side.position == 0) TRY(appender_start_segment(&upkeep->side));
   *head = current_checkpoint(upkeep)->head;

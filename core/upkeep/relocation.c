@@ -81,6 +81,8 @@ static int relocate_table(CheckpointBuilder *builder, TableState *table, bool in
   }
   builder_bound_reads(builder);
   if (index) TRY(engine->relocate(&builder->index, &builder->writer));
+  /* First, since the nodes that this rewrites need not move again. */
+  TRY(moves_follow(&builder->moves, table, &builder->index, &builder->writer));
   if (feed && !builder->paused) TRY(feed_relocate(&table->feed, &builder->index, &builder->writer));
   return builder_leave_table(builder);
 }

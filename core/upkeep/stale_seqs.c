@@ -81,18 +81,24 @@ int stale_seqs_remove(StaleSeqs *stale, TableState *table, const Index *index, I
 
 typedef struct Search {
   const Engine *engine;
+  const FeedSource *source;
   const Index *index;
   FeedCursor *cursor;
+  DocumentReader document;
   RowHolder holder;
   Buffer key;
   SeqList found;
 } Search;
 
 /* The key of a row that the index knows only in part may be another's. Its number then differs. */
-static int note_if_stale(Search *search, const FeedEntry *entry) {
+static int note_if_stale(Search *search, FeedEntry *entry) {
   IndexIo *io = search->index->io;
   IndexRow row = {0};
-  int status = search->engine->get(search->index, entry->key, &search->holder, &row);
+  int status = COPPICE_OK;
+  if (entry->document.address) status = feed_entry_load(search->source, &search->document, entry);
+  if (status == COPPICE_OK) {
+    status = search->engine->get(search->index, entry->key, &search->holder, &row);
+  }
   if (status == COPPICE_OK && row.key_in_document) {
     status = io->read_key(io, NULL, row.document, &search->key, &row.seq);
   }
@@ -118,10 +124,11 @@ static int search_entries(Search *search, const Feed *feed, uint64_t max_lookups
   return COPPICE_OK;
 }
 
-int stale_seqs_remove_lost(TableState *table, const Index *index, IndexWriter *writer,
+int stale_seqs_remove_lost(TableState *table, const FeedSource *source, IndexWriter *writer,
                            uint64_t max_lookups) {
   if (!table->feed.by_seq.address) return COPPICE_OK;
-  Search search = {.engine = table_engine(table->table), .index = index};
+  const Index *index = source->index;
+  Search search = {.engine = table_engine(table->table), .source = source, .index = index};
   int status = feed_cursor_new(&search.cursor);
   if (status == COPPICE_OK) status = ok_at_end(search_entries(&search, &table->feed, max_lookups));
   bool is_worth_it = max_lookups == UINT64_MAX || search.found.count >= LOOKUPS_PER_STRETCH / 2;
@@ -129,6 +136,7 @@ int stale_seqs_remove_lost(TableState *table, const Index *index, IndexWriter *w
     status = feed_remove(&table->feed, index, writer, search.found.seqs, search.found.count);
   }
   feed_cursor_free(search.cursor);
+  document_reader_free(&search.document);
   block_release(search.holder.block);
   buffer_free(&search.holder.bytes);
   buffer_free(&search.key);
@@ -144,13 +152,13 @@ static int count_versions(FeedCursor *cursor, const Feed *feed, const Index *ind
   return ok_at_end(status);
 }
 
-int stale_seqs_remove_all_lost(TableState *table, const Index *index, IndexWriter *writer) {
+int stale_seqs_remove_all_lost(TableState *table, const FeedSource *source, IndexWriter *writer) {
   FeedCursor *cursor = NULL;
   uint64_t count = 0;
   TRY(feed_cursor_new(&cursor));
-  int status = count_versions(cursor, &table->feed, index, &count);
+  int status = count_versions(cursor, &table->feed, source->index, &count);
   feed_cursor_free(cursor);
   TRY(status);
-  return count > table->rows ? stale_seqs_remove_lost(table, index, writer, UINT64_MAX)
+  return count > table->rows ? stale_seqs_remove_lost(table, source, writer, UINT64_MAX)
                              : COPPICE_OK;
 }

@@ -12,7 +12,7 @@
 #ifndef COPPICE_UPKEEP_STALE_SEQS_H
 #define COPPICE_UPKEEP_STALE_SEQS_H
 
-#include "state/table.h"
+#include "read/feed_entry.h"
 
 typedef struct SeqList {
   uint64_t *seqs;
@@ -39,11 +39,11 @@ int stale_seqs_remove(StaleSeqs *stale, TableState *table, const Index *index, I
 
 /* Looks for entries whose numbers a killed process took with it, and removes them. It starts at a
  * random entry, and goes on for up to `max_lookups` while most of what it meets is stale. */
-int stale_seqs_remove_lost(TableState *table, const Index *index, IndexWriter *writer,
+int stale_seqs_remove_lost(TableState *table, const FeedSource *source, IndexWriter *writer,
                            uint64_t max_lookups);
 
 /* The same for every entry, if there are more of them than versions. */
-int stale_seqs_remove_all_lost(TableState *table, const Index *index, IndexWriter *writer);
+int stale_seqs_remove_all_lost(TableState *table, const FeedSource *source, IndexWriter *writer);
 
 /* Whether the table is large enough for numbers to wait, and so to get lost. */
 bool stale_seqs_may_wait(const TableState *table, const Index *index);
