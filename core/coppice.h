@@ -476,6 +476,11 @@ typedef int (*coppice_stat_visitor)(void *context, coppice_table table, const ch
                                     int64_t value);
 COPPICE_API int coppice_stats(coppice_txn *txn, coppice_stat_visitor visit, void *context);
 
+/* The size of a table's keys, metas and bodies as they were written, to set beside its figure
+ * "stored_bytes". It reads every row, so coppice_stats leaves it out. `progress` may be NULL. */
+COPPICE_API int coppice_raw_bytes(coppice_txn *txn, coppice_table table,
+                                  const coppice_progress *progress, uint64_t *bytes);
+
 /* ---- Settings ------------------------------------------------------------------------------ */
 
 typedef struct coppice_setting {

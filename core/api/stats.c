@@ -1,5 +1,7 @@
 /* coppice_stats: figures of the store and of each table. */
 #include "api/private.h"
+#include "read/catalog.h"
+#include "read/sizes.h"
 
 typedef struct Figure {
   const char *name;
@@ -101,12 +103,15 @@ static int report_table(coppice_txn *txn, Report *report) {
   TRY(engine->walk(&index, &sizes.visitor, false));
   TRY(feed_walk(&feed, &index, &feed_sizes.visitor, false));
   uint64_t unindexed = unindexed_bytes(view, report->table);
+  /* The blocks of an engine that takes rows inline are where those rows are stored. */
+  uint64_t page_bytes = engine->inline_bytes ? sizes.index_bytes : 0;
   Figure figures[] = {
       {"live_bytes", sizes.index_bytes + sizes.document_bytes + feed_sizes.index_bytes + unindexed},
       {"index_bytes", sizes.index_bytes},
       {"document_bytes", sizes.document_bytes},
       {"seq_index_bytes", feed_sizes.index_bytes},
       {"unindexed_bytes", unindexed},
+      {"stored_bytes", sizes.document_bytes + page_bytes + unindexed},
       {"row_versions", coppice_estimate_rows(txn, report->table)},
       {"purged_seq", feed.purged_seq},
   };
@@ -131,4 +136,14 @@ int coppice_stats(coppice_txn *txn, coppice_stat_visitor visit, void *context) {
     TRY(status);
   }
   return ok_at_end(status);
+}
+
+int coppice_raw_bytes(coppice_txn *txn, coppice_table table, const coppice_progress *progress,
+                      uint64_t *bytes) {
+  char name[COPPICE_MAX_NAME_BYTES + 1];
+  *bytes = 0;
+  TRY(state_require_usable(txn->store->state));
+  TRY(txn_log_backlog(txn->inner));
+  TRY(catalog_table_name(txn_reader(txn->inner), table, name));
+  return table_raw_bytes(txn_reader(txn->inner), table, progress, bytes);
 }

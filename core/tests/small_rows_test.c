@@ -181,6 +181,32 @@ static void a_small_row_costs_little_beyond_its_bytes(void **state) {
   }
 }
 
+static void raw_bytes_count_the_rows_that_stand(void **state) {
+  (void)state;
+  set_process("buffer_kb", 64);
+  for (uint32_t variant = 0; variant < 2 * ENGINES; variant++) {
+    Twin twin;
+    start(&twin, (int)variant / 2, 1 + variant % 2);
+    write_all_rows(&twin);
+    for (int round = 0; round < 30; round++) change_some_rows(&twin);
+    uint64_t expected = 0;
+    for (size_t i = 0; i < ROWS; i++) {
+      uint64_t seq = twin.seqs[i];
+      if (seq) expected += KEY_BYTES + seq % 5 + body_bytes(seq);
+    }
+    uint64_t raw = 0;
+    coppice_txn *txn = begin_read(twin.db);
+    assert_ok(coppice_raw_bytes(txn, twin.table, NULL, &raw));
+    assert_int_equal(raw, expected);
+    assert_int_not_equal(coppice_raw_bytes(txn, twin.table + 1, NULL, &raw), COPPICE_OK);
+    coppice_end(txn);
+    /* These rows do not shrink. */
+    compact_store(twin.db);
+    assert_in_range(table_figure(&twin, "stored_bytes"), expected / 100 * 95, expected / 3 * 4);
+    assert_ok(coppice_close(twin.db));
+  }
+}
+
 /* ---- Damage ---- */
 
 static uint64_t offset_of(const Twin *twin, uint64_t number) {
@@ -292,6 +318,7 @@ int main(void) {
   const struct CMUnitTest tests[] = {
       store_test(the_feed_follows_documents_that_move),
       store_test(a_small_row_costs_little_beyond_its_bytes),
+      store_test(raw_bytes_count_the_rows_that_stand),
       store_test(every_bit_of_a_short_document_is_checked),
       store_test(the_feed_fails_on_a_damaged_row_but_not_on_a_replaced_one),
   };

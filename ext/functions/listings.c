@@ -1,6 +1,8 @@
 /* The system tables that list what the core reports: commits, snapshots and figures. */
+#include <string.h>
 #include <time.h>
 
+#include "functions/interrupt.h"
 #include "functions/system_table.h"
 
 typedef struct Entry {
@@ -109,7 +111,7 @@ static int start_snapshots(SystemScan *scan, char **error) {
   return listed(coppice_list_snapshots(scan->txn, add_snapshot, scan->state), error);
 }
 
-static const Entry *current_entry(const SystemScan *scan) {
+static Entry *current_entry(const SystemScan *scan) {
   const Listing *listing = scan->state;
   return &listing->entries[listing->rows_given - 1];
 }
@@ -133,7 +135,14 @@ const SystemTable SNAPSHOTS_TABLE = {
 
 /* ---- Figures ------------------------------------------------------------------------------- */
 
+/* It takes a scan of the table, so it is worked out only when a statement wants its value. */
+enum { RAW_BYTES_UNKNOWN = -1 };
+
 static int add_figure(void *listing, coppice_table table, const char *name, int64_t value) {
+  if (strcmp(name, "stored_bytes") == 0) {
+    int status = add_entry(listing, "raw_bytes", table, RAW_BYTES_UNKNOWN);
+    if (status != COPPICE_OK) return status;
+  }
   return add_entry(listing, name, table, value);
 }
 
@@ -162,11 +171,44 @@ static int start_stats(SystemScan *scan, char **error) {
   return status == COPPICE_NOT_FOUND ? SQLITE_OK : status_from_core(status, error);
 }
 
+static int read_raw_bytes(SystemScan *scan, const coppice_progress *progress, Entry *entry,
+                          char **error) {
+  HostRead read = {0};
+  RETURN_IF_FAILED(host_read_begin(scan->db, scan->schema, &read, error));
+  uint64_t bytes = 0;
+  int status = read.txn ? coppice_raw_bytes(read.txn, entry->number, progress, &bytes) : COPPICE_OK;
+  int rc = status_from_core(status, error);
+  host_read_end(&read);
+  if (rc == SQLITE_OK) entry->value = (int64_t)bytes;
+  return rc;
+}
+
+static int measure_raw_bytes(SystemScan *scan, Entry *entry, char **error) {
+  InterruptWatch watch;
+  RETURN_IF_FAILED(interrupt_watch_begin(&watch, scan->db, error));
+  int rc = read_raw_bytes(scan, &watch.progress, entry, error);
+  interrupt_watch_end(&watch);
+  return rc;
+}
+
+static void result_figure(SystemScan *scan, sqlite3_context *context, Entry *entry) {
+  char *error = NULL;
+  bool is_unknown = entry->value == RAW_BYTES_UNKNOWN && strcmp(entry->name, "raw_bytes") == 0;
+  int rc = is_unknown ? measure_raw_bytes(scan, entry, &error) : SQLITE_OK;
+  if (rc == SQLITE_OK) {
+    sqlite3_result_int64(context, entry->value);
+  } else {
+    if (error) sqlite3_result_error(context, error, -1);
+    sqlite3_result_error_code(context, rc);
+  }
+  sqlite3_free(error);
+}
+
 static void stats_column(SystemScan *scan, sqlite3_context *context, int column) {
-  const Entry *entry = current_entry(scan);
+  Entry *entry = current_entry(scan);
   if (column == 0) sqlite3_result_text(context, entry->table_name, -1, SQLITE_TRANSIENT);
   if (column == 1) sqlite3_result_text(context, entry->name, -1, SQLITE_TRANSIENT);
-  if (column == 2) sqlite3_result_int64(context, entry->value);
+  if (column == 2) result_figure(scan, context, entry);
 }
 
 const SystemTable STATS_TABLE = {
