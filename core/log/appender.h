@@ -12,6 +12,7 @@
 typedef struct Appender {
   Log *log;
   SegmentKind stream;
+  bool aligns;       /* see record_align */
   uint64_t position; /* of the next byte; 0 until the stream has a segment */
   uint64_t written;  /* the bytes from here to `position` are only in the buffer */
   uint32_t slot;

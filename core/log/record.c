@@ -1,5 +1,6 @@
 #include "log/record.h"
 
+#include "log/alignment.h"
 #include "util/hash.h"
 
 enum { FIRST_READ_BYTES = 512 };
@@ -108,16 +109,15 @@ static int add_parts(Appender *appender, Slice start, Slice body, const Record *
   return appender_add(appender, slice_of(check, sizeof check));
 }
 
-int record_append(Appender *appender, RecordKind kind, const Slice *head_parts, size_t part_count,
-                  Slice body, Buffer *scratch, Record *record) {
-  if (appender->position == 0) TRY(appender_start_segment(appender));
+/* Puts all that the first check covers into `scratch`, and leaves the checks to seal_and_add. */
+static int lay_out(RecordKind kind, const Slice *head_parts, size_t part_count, Slice body,
+                   Buffer *scratch, Record *record) {
   size_t head_size = 0;
   for (size_t i = 0; i < part_count; i++) head_size += head_parts[i].size;
-  *record = (Record){.address = appender->position};
+  *record = (Record){0};
   set_kind(record, (uint8_t)kind);
   Slice short_body = record->short_kind ? body : (Slice){0};
   TRY(buffer_resize(scratch, RECORD_MAX_PREFIX_BYTES + head_size + short_body.size));
-
   uint8_t *start = scratch->data;
   start[RECORD_CHECK_BYTES] = (uint8_t)kind;
   uint8_t *at = put_varint(put_varint(start + RECORD_CHECK_BYTES + 1, head_size), body.size);
@@ -125,17 +125,68 @@ int record_append(Appender *appender, RecordKind kind, const Slice *head_parts, 
   for (size_t i = 0; i < part_count; i++) at = put_slice(at, head_parts[i]);
   put_slice(at, short_body);
   ASSERT(!record->short_kind || record->size <= RECORD_MAX_SHORT_BYTES);
+  return COPPICE_OK;
+}
+
+static int seal_and_add(Appender *appender, uint8_t *start, Slice body, Record *record) {
+  record->address = appender->position;
   record->head_check = head_check(appender->log, start, record);
   put_u32(start, record->head_check);
   if (has_body_check(record)) record->body_check = body_check(appender->log, body, record);
-
   int status = add_parts(appender, slice_of(start, record->head_check_end), body, record);
-  if (status != COPPICE_OK) (void)appender_seek(appender, record->address);
+  if (status != COPPICE_OK) (void)appender_seek(appender, record->address - record->padding.size);
   return status;
 }
 
-uint64_t record_chain(uint64_t chain, const Record *record) {
+/* The size of a head takes one byte or two, so heads alone would miss one length of padding. */
+static int append_padding(Appender *appender, size_t size, Padding *padding) {
+  enum { MAX_SMALL_HEAD_BYTES = 127, ONE_BYTE_BODY_BYTES = 1 + RECORD_CHECK_BYTES };
+  size_t head_size = size - MIN_PADDING_BYTES;
+  size_t body_size = head_size == MAX_SMALL_HEAD_BYTES + 1;
+  if (head_size > MAX_SMALL_HEAD_BYTES) head_size -= body_size ? ONE_BYTE_BODY_BYTES : 1;
+  uint8_t *bytes = memory_zeroed(size, 1);
+  if (!bytes) return FAIL_NO_MEMORY();
+  bytes[RECORD_CHECK_BYTES] = RECORD_PADDING;
+  uint8_t *head = put_varint(put_varint(bytes + RECORD_CHECK_BYTES + 1, head_size), body_size);
+  Record record = {.kind = RECORD_PADDING};
+  set_sizes(&record, (size_t)(head - bytes), head_size, body_size);
+  ASSERT(record.size == size);
+  int status = seal_and_add(appender, bytes, slice_of(head + head_size, body_size), &record);
+  if (status == COPPICE_OK)
+    *padding = (Padding){(uint32_t)size, record.head_check, record.body_check};
+  free(bytes);
+  return status;
+}
+
+int record_align(Appender *appender, uint64_t size, Padding *padding) {
+  *padding = (Padding){0};
+  if (!appender->aligns || log_format(appender->log) == FORMAT_1) return COPPICE_OK;
+  uint64_t gap = alignment_gap(appender->log, (Extent){appender->position, size});
+  return gap ? append_padding(appender, (size_t)gap, padding) : COPPICE_OK;
+}
+
+int record_append(Appender *appender, RecordKind kind, const Slice *head_parts, size_t part_count,
+                  Slice body, Buffer *scratch, Record *record) {
+  if (appender->position == 0) TRY(appender_start_segment(appender));
+  TRY(lay_out(kind, head_parts, part_count, body, scratch, record));
+  if (appender->aligns && kind != RECORD_COMMIT && kind != RECORD_CHECKPOINT &&
+      kind != RECORD_PADDING) {
+    TRY(record_align(appender, record->size, &record->padding));
+  }
+  return seal_and_add(appender, scratch->data, body, record);
+}
+
+static uint64_t chain_checks(uint64_t chain, uint32_t of_head, uint32_t of_body) {
   uint8_t checks[8];
-  put_u32(put_u32(checks, record->head_check), record->body_check);
+  put_u32(put_u32(checks, of_head), of_body);
   return hash_bytes(slice_of(checks, sizeof checks), chain);
+}
+
+uint64_t padding_chain(uint64_t chain, Padding padding) {
+  return padding.size ? chain_checks(chain, padding.head_check, padding.body_check) : chain;
+}
+
+uint64_t record_chain(uint64_t chain, const Record *record) {
+  return chain_checks(padding_chain(chain, record->padding), record->head_check,
+                      record->body_check);
 }

@@ -29,6 +29,11 @@ enum {
   RECORD_MAX_SHORT_BYTES = 512
 };
 
+/* A record of padding, or with size 0 none. */
+typedef struct Padding {
+  uint32_t size, head_check, body_check;
+} Padding;
+
 typedef struct Record {
   uint64_t address;
   uint8_t kind;
@@ -38,6 +43,7 @@ typedef struct Record {
   uint64_t body_size, size;
   uint32_t head_check, body_check;
   Slice head, body; /* set as each is verified */
+  Padding padding;  /* that record_append put before it */
 } Record;
 
 /* Three steps, each on bytes from the record's start: the prefix, then at least `head_check_end`
@@ -53,11 +59,17 @@ int record_verify(Log *log, Slice bytes, uint64_t address, RecordKind kind, Reco
 int record_read_head(Log *log, uint64_t address, RecordKind kind, Buffer *bytes, Record *record);
 int record_read_body(Log *log, Buffer *bytes, Record *record);
 
-/* Appends a record whose head is the given parts. A failure leaves the stream as it was. */
+/* If the appender aligns, pads so that `size` bytes from there on take no more blocks than they
+ * need. A failure leaves the stream as it was. */
+int record_align(Appender *appender, uint64_t size, Padding *padding);
+
+/* Appends a record whose head is the given parts. A failure leaves the stream as it was. It aligns
+ * the record, unless that is a commit or a checkpoint, whose address is settled beforehand. */
 int record_append(Appender *appender, RecordKind kind, const Slice *head_parts, size_t part_count,
                   Slice body, Buffer *scratch, Record *record);
 
-/* Folds a record into a running checksum of the stream. */
+/* These fold a record, after its padding, into a running checksum of the stream. */
+uint64_t padding_chain(uint64_t chain, Padding padding);
 uint64_t record_chain(uint64_t chain, const Record *record);
 
 #endif

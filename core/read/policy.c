@@ -10,6 +10,9 @@ static int read_from(ViewReader *reader, Policy *policy) {
   TRY(catalog_get_setting(reader, SETTING_STALE_PERCENT, &file->stale_percent));
   TRY(catalog_get_setting(reader, SETTING_HISTORY_SECONDS, &file->history_seconds));
   TRY(catalog_get_setting(reader, SETTING_TOMBSTONE_SECONDS, &file->tombstone_seconds));
+  TRY(catalog_get_setting(reader, SETTING_ALIGN_BLOCKS, &file->align_blocks));
+  /* Padding looks stale, can take half of a segment, and comes back when the records move. */
+  if (file->align_blocks) file->stale_percent = 50 + file->stale_percent / 2;
   return snapshots_in_use(reader, &policy->snapshots);
 }
 
@@ -54,6 +57,18 @@ bool policy_keeps_segment(const Policy *policy, const Log *log, const Segment *s
 
 static bool covers(SnapshotUse use, SnapshotUse wanted) {
   return use.checkpoint == wanted.checkpoint && use.last_commit >= wanted.last_commit;
+}
+
+int policy_aligns_blocks(StoreState *state, bool *aligns) {
+  *aligns = false;
+  if (log_format(state_log(state)) == FORMAT_1) return COPPICE_OK;
+  ViewReader reader;
+  int64_t value = 0;
+  TRY(start_reading(state, &reader));
+  int status = catalog_get_setting(&reader, SETTING_ALIGN_BLOCKS, &value);
+  end_reading(&reader);
+  *aligns = value != 0;
+  return status;
 }
 
 static int is_kept(ViewReader *reader, SnapshotUse wanted, const char *name, bool *keeps) {

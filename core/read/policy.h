@@ -5,7 +5,7 @@
 #include "read/snapshots.h"
 
 typedef struct FileSettings {
-  int64_t auto_compact, stale_percent, history_seconds, tombstone_seconds;
+  int64_t auto_compact, stale_percent, history_seconds, tombstone_seconds, align_blocks;
 } FileSettings;
 
 typedef struct Policy {
@@ -16,6 +16,8 @@ typedef struct Policy {
 /* As of the last commit. That may be undecided, but a setting can take effect a moment early. */
 int policy_read(StoreState *state, Policy *policy);
 void policy_free(Policy *policy);
+/* That one setting alone. */
+int policy_aligns_blocks(StoreState *state, bool *aligns);
 
 /* Whether a named snapshot needs the segment. */
 bool policy_keeps_segment(const Policy *policy, const Log *log, const Segment *segment);

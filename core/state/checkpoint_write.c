@@ -1,4 +1,5 @@
 /* Writes a checkpoint, in the file's format. */
+#include "log/alignment.h"
 #include "state/checkpoint_layout.h"
 
 enum { TABLES_PER_PAGE_BITS = 4, DICTIONARY_PIECE_BYTES = 48 };
@@ -111,6 +112,15 @@ static int put_stream_ends(Sections *sections, const SegmentSet *segments) {
   return put_section(sections, SECTION_STREAM_ENDS);
 }
 
+/* The padding may begin a segment, so it comes before the streams' ends are listed. The record's
+ * size is not known by then: one that may be longer than a block starts a block. */
+static int align_record(Sections *sections) {
+  enum { MAX_REST_BYTES = 512 };
+  Padding padding;
+  uint64_t size = min_u64(sections->body->size + MAX_REST_BYTES, FILE_BLOCK_BYTES);
+  return record_align(sections->lists.side, size, &padding);
+}
+
 static int put_sections(Sections *sections, const Checkpoint *checkpoint,
                         const SegmentSet *segments) {
   uint64_t totals[] = {checkpoint->live_bytes, 0};
@@ -121,6 +131,7 @@ static int put_sections(Sections *sections, const Checkpoint *checkpoint,
   for (int kind = 0; kind < SEGMENT_KINDS; kind++) {
     TRY(put_segments(sections, (SegmentKind)kind, &segments->lists[kind]));
   }
+  TRY(align_record(sections));
   return put_stream_ends(sections, segments);
 }
 

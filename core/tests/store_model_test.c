@@ -9,7 +9,7 @@
 enum { MAX_SAVEPOINTS = 4, READERS = 3, SNAPSHOTS = 3, SEGMENT_BYTES = 4096 };
 
 typedef struct Scenario {
-  bool hosted, may_purge, keeps_history, direct_io;
+  bool hosted, may_purge, keeps_history, direct_io, aligns;
   int threads, buffer_kb;
 } Scenario;
 
@@ -324,6 +324,7 @@ static void run_scenario(Scenario scenario) {
   coppice_txn *txn = begin(&run, run.db, COPPICE_BEGIN_WRITE);
   for (int table = 0; table < STATE_TABLES; table++) replace_table(&state, txn, table);
   if (scenario.may_purge) assert_ok(coppice_set_setting(txn, "tombstone_seconds", 0));
+  if (scenario.aligns) assert_ok(coppice_set_setting(txn, "align_blocks", 1));
   if (scenario.keeps_history) assert_ok(coppice_set_setting(txn, "history_seconds", 100000));
   commit(&run, txn, &state);
 
@@ -367,6 +368,11 @@ static void direct_io_with_larger_segments(void **state) {
   run_scenario((Scenario){.direct_io = true, .threads = 1, .buffer_kb = 128});
 }
 
+static void aligned_records(void **state) {
+  (void)state;
+  run_scenario((Scenario){.hosted = true, .aligns = true, .buffer_kb = 32});
+}
+
 int main(void) {
   /* No power is cut here, and thousands of real flushes would only make the test slow. */
   static OsCalls calls;
@@ -381,6 +387,7 @@ int main(void) {
                                      store_test(spilled_transactions_and_purges),
                                      store_test(upkeep_in_the_background),
                                      store_test(all_history_kept),
-                                     store_test(direct_io_with_larger_segments)};
+                                     store_test(direct_io_with_larger_segments),
+                                     store_test(aligned_records)};
   return cmocka_run_group_tests(tests, NULL, NULL);
 }

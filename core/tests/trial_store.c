@@ -125,6 +125,9 @@ static int create_table(Session *session, const char *name, uint32_t flags, copp
   coppice_table_options options = {.engine = session->plan->engine, .flags = flags};
   /* Asking for it would upgrade a file of format 1. */
   if (flags && coppice_format(session->txn) > 1) options.compression = COPPICE_COMPRESS_ZSTD;
+  if (session->plan->seed % 3 == 0 && coppice_format(session->txn) > 1) {
+    TRY(coppice_set_setting(session->txn, "align_blocks", 1));
+  }
   return coppice_create_table(session->txn, name, (coppice_bytes){"notes", 5}, &options, table);
 }
 

@@ -187,6 +187,7 @@ int txn_drop_snapshot(Txn *txn, const char *name) {
 int txn_set_setting(Txn *txn, SettingId id, int64_t value) {
   ASSERT(setting_describe(id)->kept_in_file && setting_admits(id, value));
   uint64_t stored = (uint64_t)value;
+  if (id == SETTING_ALIGN_BLOCKS && value) TRY(txn_upgrade_format(txn));
   TRY(put_numbers(txn, CATALOG_SETTING, setting_describe(id)->name, &stored, 1));
   txn->writer->changes_settings = true;
   return COPPICE_OK;

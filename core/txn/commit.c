@@ -31,6 +31,14 @@ static CommitRecord describe_commit(const Txn *txn, uint64_t durable, bool hoste
   return record;
 }
 
+static int align_commit(Writer *writer) {
+  Padding padding;
+  TRY(record_align(&writer->commits, COMMIT_RECORD_BYTES, &padding));
+  writer->now.position += padding.size;
+  writer->now.chain = padding_chain(writer->now.chain, padding);
+  return COPPICE_OK;
+}
+
 /* The checkpoint lists the segment in which the commit stream goes on, so that must exist. */
 static int pad_to_fit_commit(Writer *writer) {
   while (log_room_in_segment(writer->log, writer->now.position) <= COMMIT_RECORD_BYTES) {
@@ -104,8 +112,9 @@ static int make_room_for_commit(Txn *txn) {
       .is_held_up = writer->is_held_up};
   CommitTerms terms;
   TRY(upkeep_before_commit(writer->upkeep, &facts, &terms));
-  if (!writer->builder && !terms.must_index) return COPPICE_OK;
+  if (!writer->builder && !terms.must_index) return align_commit(writer);
   TRY(txn_spill(txn));
+  TRY(align_commit(writer));
   TRY(pad_to_fit_commit(writer));
   return upkeep_require_room(writer->upkeep, terms.least_room_bytes);
 }

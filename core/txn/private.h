@@ -84,6 +84,7 @@ struct Writer {
   /* These last from one transaction to the next. */
   coppice_table known_tables[KNOWN_TABLES]; /* seen to exist */
   TableCompression compressions[KNOWN_TABLES];
+  bool knows_alignment; /* `commits.aligns` is as the catalog has it */
   uint64_t known_serial, known_stamp;
   uint64_t erased_at_recovery; /* when what follows the commit stream's end was last zeroed */
   uint64_t last_bytes;

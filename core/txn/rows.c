@@ -17,13 +17,26 @@ static bool must_spill(const Txn *txn, size_t body_size) {
           memory_bytes > writer->start_memory_bytes + buffer_bytes / 4);
 }
 
+static int learn_alignment(Txn *txn) {
+  Writer *writer = txn->writer;
+  int64_t aligns = 0;
+  if (log_format(writer->log) != FORMAT_1) {
+    TRY(catalog_get_setting(txn->reader, SETTING_ALIGN_BLOCKS, &aligns));
+  }
+  writer->commits.aligns = aligns != 0;
+  writer->knows_alignment = true;
+  return COPPICE_OK;
+}
+
 /* `body` is as `document->codec` stores it. An inline row's is plain. */
 static int log_row(Txn *txn, const Document *document, Slice body, bool is_inline) {
   Writer *writer = txn->writer;
   ASSERT(writer->phase == WRITER_WRITING);
+  if (!writer->knows_alignment) TRY(learn_alignment(txn));
   if (must_spill(txn, body.size) || txn_spills_for_dictionary(txn)) TRY(txn_spill(txn));
 
   Appender *appender = writer->builder ? builder_side_stream(writer->builder) : &writer->commits;
+  appender->aligns = writer->commits.aligns;
   /* A spilled transaction is never replayed, so it does not log what a page of rows will hold. A
    * deletion may reach no page, and salvage needs a trace of it. */
   bool is_logged = !writer->builder || !is_inline;
@@ -32,13 +45,14 @@ static int log_row(Txn *txn, const Document *document, Slice body, bool is_inlin
   int status = add_document_row(txn->view->layers[0].memtable, document, body, is_inline,
                                 (Extent){record.address, record.size});
   if (status != COPPICE_OK) {
-    if (is_logged) (void)appender_seek(appender, record.address);
+    if (is_logged) (void)appender_seek(appender, record.address - record.padding.size);
     return status;
   }
   if (!writer->builder) {
     writer->now.position = appender->position;
     writer->now.chain = record_chain(writer->now.chain, &record);
   }
+  if (document->table == CATALOG_TABLE) writer->knows_alignment = false;
   view_reader_extend(txn->reader, ++writer->now.rows);
   return COPPICE_OK;
 }

@@ -109,6 +109,7 @@ static int spill_first(Txn *txn) {
   TRY(appender_drain(&writer->commits));
   TRY(upkeep_index_frozen(writer->upkeep));
   TRY(builder_new(writer->upkeep, &builder));
+  builder_side_stream(builder)->aligns = writer->commits.aligns;
   int status = spill_into(txn, builder);
   if (status != COPPICE_OK) {
     builder_abandon(builder);

@@ -46,6 +46,7 @@ void txn_move_to(Txn *txn, View view) {
 /* ---- Phases ---- */
 
 void writer_forget_tables(Writer *writer) {
+  writer->knows_alignment = false;
   memset(writer->known_tables, 0, sizeof writer->known_tables);
   memset(writer->compressions, 0, sizeof writer->compressions);
 }

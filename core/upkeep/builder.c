@@ -188,6 +188,7 @@ int builder_new_for_piece(Upkeep *upkeep, CheckpointBuilder **builder) {
   uint64_t recoveries = state_summary(upkeep->state).recoveries;
   if (upkeep->stale_seqs_recovery != recoveries) stale_seqs_forget(&upkeep->stale_seqs);
   upkeep->stale_seqs_recovery = recoveries;
+  TRY(policy_aligns_blocks(upkeep->state, &upkeep->side.aligns));
   TRY(builder_new(upkeep, builder));
   (*builder)->is_piece = true;
   return COPPICE_OK;

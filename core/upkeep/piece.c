@@ -280,7 +280,10 @@ static int choose_tightening(Upkeep *upkeep, const Survey *survey, bool *did_wor
   if (!*did_work && written < plan->compacts_until &&
       survey->policy.settings.history_seconds == 0 &&
       is_stale_beyond(survey, TRIMMED_STALE_PERCENT)) {
-    TRY(piece_compact(upkeep, survey, (stale_percent_of(survey) + 1) / 2, did_work));
+    /* Padding would come back. */
+    uint64_t percent = survey->policy.settings.align_blocks ? stale_percent_of(survey)
+                                                            : (stale_percent_of(survey) + 1) / 2;
+    TRY(piece_compact(upkeep, survey, percent, did_work));
   }
   if (*did_work || (!plan->is_oversized && written >= plan->shrinks_until)) return COPPICE_OK;
   return shrink_piece(upkeep, true, did_work);
