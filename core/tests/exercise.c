@@ -25,13 +25,15 @@ static int write_rows(coppice_txn *txn, coppice_table table, unsigned first, uns
   TRY(coppice_get_compression(txn, table, &compression));
   bool learns = compression == COPPICE_COMPRESS_AUTO || compression == COPPICE_COMPRESS_ZSTD;
   size_t usual_size = learns ? strlen(body) : 20;
+  /* A page of like rows shrinks well without a dictionary, so these get more documents. */
+  unsigned long_every = learns ? 4 : 32;
   for (unsigned i = first; i < KEYS; i += step) {
     char room[48];
     coppice_bytes key = key_of(room, i);
     TRY(step > 1 && i % 3 == 0
             ? coppice_delete(txn, table, key)
             : coppice_set(txn, table, key, (coppice_bytes){"m", 1},
-                          (coppice_bytes){body, i % 32 ? usual_size : sizeof body}));
+                          (coppice_bytes){body, i % long_every ? usual_size : sizeof body}));
   }
   return COPPICE_OK;
 }
