@@ -28,6 +28,7 @@ CLEANFILES =
 
 include bench/local.am
 include bench/claims/local.am
+include bench/real/local.am
 include build-aux/local.am
 include docs/local.am
 include examples/local.am
