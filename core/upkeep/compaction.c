@@ -163,11 +163,26 @@ static int start_builder(Upkeep *upkeep, CheckpointBuilder **builder) {
   return COPPICE_OK;
 }
 
+/* Rows that move in key order touch every leaf of a sequence index that refers to documents, so
+ * each piece rewrites that index. A piece then moves about as much as that takes, within reason. */
+static uint64_t thorough_budget(const CheckpointBuilder *builder) {
+  enum { SEQ_INDEX_BYTES_PER_ROW = 12, MAX_GROWTH = 4 };
+  uint64_t usual = min_u64(THOROUGH_PIECE_BYTES, settings_buffer_bytes() * 4);
+  if (log_format(builder->log) == FORMAT_1 || builder->is_cramped) return usual;
+  const Checkpoint *checkpoint = builder->built.checkpoint;
+  uint64_t rows = 0;
+  for (size_t i = 0; i < checkpoint->table_count; i++) {
+    const TableState *table = &checkpoint->tables[i];
+    if (table_has_feed(table->table)) rows = max_u64(rows, table->rows);
+  }
+  return max_u64(usual, min_u64(rows * SEQ_INDEX_BYTES_PER_ROW, MAX_GROWTH * usual));
+}
+
 int upkeep_empty_victims(Upkeep *upkeep, const Policy *policy, const SegmentSet *victims,
                          const coppice_progress *progress, bool *has_more) {
   CheckpointBuilder *builder = NULL;
   TRY(start_builder(upkeep, &builder));
-  builder->budget_bytes = min_u64(THOROUGH_PIECE_BYTES, settings_buffer_bytes() * 4);
+  builder->budget_bytes = thorough_budget(builder);
   builder->progress = progress;
   int status = builder_set_victims(builder, victims);
   if (status == COPPICE_OK) status = builder_purge(builder, purge_time_ms(policy));
