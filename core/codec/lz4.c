@@ -13,6 +13,13 @@ static void free_stream(void *stream) {
   LZ4_freeStream(stream);
 }
 
+/* A dictionary offers many short matches, which cost time. Looking at fewer places makes a page
+ * of a database two to three times as quick to compress, and a twentieth larger. */
+static int acceleration_for(size_t size) {
+  enum { BYTES_PER_STEP = 1000, MOST_STEPS = 3 };
+  return 1 + (int)min_size(size / BYTES_PER_STEP, MOST_STEPS);
+}
+
 size_t lz4_write(Dictionary *dictionary, Slice plain, uint8_t *to, size_t capacity) {
   static const Preparer preparer = {LZ4_WRITING, load_stream, free_stream};
   const char *from = (const char *)plain.data;
@@ -24,7 +31,7 @@ size_t lz4_write(Dictionary *dictionary, Slice plain, uint8_t *to, size_t capaci
   /* Copying the loaded stream is far quicker than loading the dictionary again. */
   LZ4_stream_t stream = *loaded;
   return (size_t)LZ4_compress_fast_continue(&stream, from, (char *)to, (int)plain.size,
-                                            (int)capacity, 1);
+                                            (int)capacity, acceleration_for(plain.size));
 }
 
 int lz4_expand(Dictionary *dictionary, Slice stored, uint8_t *plain, size_t size) {
