@@ -18,6 +18,10 @@ typedef struct Preparer {
 /* It is made at its first use, and lasts as long as the dictionary. NULL if it cannot be made. */
 void *dictionary_prepared(Dictionary *dictionary, const Preparer *preparer);
 
+/* Whether this much memory can be had now. Ask before Zstandard trains or prepares to write. */
+enum { MAX_HEADROOM_MB = 16 };
+bool has_headroom(size_t megabytes);
+
 /* Writers give the size of their result, or 0 if it needs over `capacity` or memory is short.
  * `dictionary` may be NULL throughout. */
 size_t lz4_write(Dictionary *dictionary, Slice plain, uint8_t *to, size_t capacity);

@@ -2,12 +2,15 @@
 
 #include <zdict.h>
 
+#include "codec/private.h"
+
 enum {
   /* A larger one gains under 2%, and must be read by every new process. */
   DICTIONARY_BYTES = 32 << 10,
   SAMPLE_BYTES_PER_DICTIONARY_BYTE = 12,
   LEAST_TRAINED_BYTES = 4 << 10,
   SAMPLES_PER_JUDGE = 8,
+  TRAINER_MB = 16, /* it takes about 12 */
   /* The first dictionary must also pay for slower writing; a later one only for its space. */
   FIRST_WIN_PERCENT = 90,
   LATER_WIN_PERCENT = 95
@@ -99,18 +102,24 @@ static int set_judges_apart(Samples *samples, Samples *judges) {
 
 /* Where the library cannot train, on too few samples or too little memory, some of the samples
  * serve as they are. The leading zeros keep Zstandard from taking them for its own tables. */
-static int make_candidate(const Samples *samples, Buffer *candidate) {
+static int use_samples(const Samples *samples, size_t size, Buffer *candidate) {
   static const uint8_t zeros[8];
-  size_t size = min_size(samples->bytes.size / SAMPLE_BYTES_PER_DICTIONARY_BYTE, DICTIONARY_BYTES);
-  if (size >= LEAST_TRAINED_BYTES) {
-    TRY(buffer_resize(candidate, size));
-    candidate->size = ZDICT_trainFromBuffer(candidate->data, size, samples->bytes.data,
-                                            samples->sizes, (unsigned)samples->count);
-    if (!ZDICT_isError(candidate->size)) return COPPICE_OK;
-  }
   size = min_size(samples->bytes.size, max_u64(size, LEAST_TRAINED_BYTES / 4));
   TRY(buffer_assign(candidate, slice_of(zeros, sizeof zeros)));
   return buffer_append(candidate, slice_until(buffer_slice(&samples->bytes), size));
+}
+
+static int make_candidate(const Samples *samples, Buffer *candidate) {
+  size_t size = min_size(samples->bytes.size / SAMPLE_BYTES_PER_DICTIONARY_BYTE, DICTIONARY_BYTES);
+  if (size < LEAST_TRAINED_BYTES || !has_headroom(TRAINER_MB)) {
+    return use_samples(samples, size, candidate);
+  }
+  TRY(buffer_resize(candidate, size));
+  size_t trained = ZDICT_trainFromBuffer(candidate->data, size, samples->bytes.data, samples->sizes,
+                                         (unsigned)samples->count);
+  if (ZDICT_isError(trained)) return use_samples(samples, size, candidate);
+  candidate->size = trained;
+  return COPPICE_OK;
 }
 
 static int judge(Training *training, const Samples *judges, Dictionary *candidate) {

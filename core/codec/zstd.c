@@ -37,7 +37,7 @@ static bool keep_spare(Spares *spares, void *context) {
 /* ---- Compressing ---- */
 
 static void *prepare_writing(Slice bytes) {
-  return ZSTD_createCDict(bytes.data, bytes.size, LEVEL);
+  return has_headroom(1) ? ZSTD_createCDict(bytes.data, bytes.size, LEVEL) : NULL;
 }
 
 static void free_writing(void *prepared) {

@@ -1,8 +1,12 @@
 /* Every codec gives back what it was given, and refuses what it did not write. */
 #include "codec/codec.h"
 
+#include <signal.h>
 #include <snappy-c.h>
 #include <stdio.h>
+#include <sys/resource.h>
+#include <sys/wait.h>
+#include <unistd.h>
 
 #include "codec/snappy_writer.h"
 #include "codec/training.h"
@@ -161,8 +165,44 @@ static void a_dictionary_is_kept_only_if_it_wins_on_other_rows(void **state) {
   dictionary_release(readings);
 }
 
+/* Takes all the memory that a limit allows, for good, but for `spared` pieces. */
+static void use_up_memory(size_t spared) {
+  enum { PIECE_BYTES = 64 << 10, LIMIT_BYTES = 96 << 20 };
+  static void *pieces[2 * LIMIT_BYTES / PIECE_BYTES];
+  size_t count = 0;
+  if (setrlimit(RLIMIT_DATA, &(struct rlimit){LIMIT_BYTES, LIMIT_BYTES}) != 0) _exit(1);
+  while (count < sizeof pieces / sizeof *pieces && (pieces[count] = malloc(PIECE_BYTES))) count++;
+  for (; spared > 0 && count > 0; spared--) free(pieces[--count]);
+}
+
+/* The libraries' own allocations fail only when memory has really run out. */
+static void training_survives_however_little_memory_is_left(void **state) {
+  (void)state;
+#if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
+  skip(); /* their allocators end the process at such a limit */
+#endif
+  Training training = {.compression = COPPICE_COMPRESS_ZSTD};
+  assert_int_equal(buffer_reserve(&training.samples.bytes, 1), COPPICE_OK);
+  add_records(&training.samples, ORDERS, 60000, &(uint64_t){1});
+  for (size_t spared = 0; spared < 280; spared += spared < 180 ? 1 : 20) {
+    pid_t child = fork();
+    if (child == 0) {
+      (void)signal(SIGSEGV, SIG_DFL);
+      use_up_memory(spared);
+      int status = training_run(&training);
+      _exit(status != COPPICE_OK && status != COPPICE_NO_MEMORY);
+    }
+    int outcome = -1;
+    assert_int_equal(waitpid(child, &outcome, 0), child);
+    assert_int_equal(outcome, 0);
+  }
+  training_free(&training);
+}
+
 int main(void) {
   const struct CMUnitTest tests[] = {
+      /* It goes first, so that its children inherit no spare context. */
+      cmocka_unit_test(training_survives_however_little_memory_is_left),
       cmocka_unit_test(snappy_expands_it_and_would_do_little_better),
       cmocka_unit_test(every_encoding_gives_the_body_back),
       cmocka_unit_test(a_long_run_of_one_byte_stays_within_the_bound_on_lengths),

@@ -6,6 +6,7 @@
 #include "log/dictionary_record.h"
 #include "tests/exercise.h"
 #include "tests/store_fixture.h"
+#include "txn/private.h"
 
 enum { ROWS = 12000, BATCH = 200, BUFFER_KB = 1024 };
 
@@ -189,6 +190,36 @@ static void a_savepoint_takes_a_dictionary_back_with_its_rows(void **state) {
   assert_int_equal(coppice_salvage(scratch_path("store"), scratch_path("saved"), NULL, &result), 0);
   db = open_small("saved");
   assert_rows(db, table, READINGS, 0, ROWS);
+  assert_int_equal(coppice_close(db), COPPICE_OK);
+}
+
+/* The stray one stands for what a rollback left in a slot that has not been used since. */
+static void salvage_passes_over_a_stray_dictionary_with_the_same_number(void **state) {
+  (void)state;
+  static const uint8_t zeros[1 << 10];
+  coppice_db *db = open_small("store");
+  coppice_table table = make_table(db, COPPICE_HBTRIE, COPPICE_COMPRESS_AUTO);
+  coppice_txn *txn = begin_write(db);
+  put_rows(txn, table, NOISE, 0, ROWS / 2);
+  Appender *side = builder_side_stream(txn->store->writer->builder);
+  Dictionary *stray = NULL;
+  Extent copies[DICTIONARY_COPIES];
+  assert_int_equal(dictionary_new(1, slice_of(zeros, sizeof zeros), &stray), COPPICE_OK);
+  assert_int_equal(dictionary_append(side, stray, 1, copies), COPPICE_OK);
+  dictionary_release(stray);
+  put_rows(txn, table, NOISE, ROWS / 2, ROWS);
+  commit_and_end(txn);
+  txn = begin_write(db);
+  assert_int_equal(coppice_create_snapshot(txn, "keeps the stray"), COPPICE_OK);
+  commit_and_end(txn);
+  commit_rows(db, table, ORDERS, ROWS, 4 * ROWS);
+  assert_int_equal(dictionaries_made(db), 1);
+  assert_int_equal(coppice_close(db), COPPICE_OK);
+
+  coppice_salvage_result result;
+  assert_int_equal(coppice_salvage(scratch_path("store"), scratch_path("saved"), NULL, &result), 0);
+  db = open_small("saved");
+  assert_rows(db, table, ORDERS, ROWS, 4 * ROWS);
   assert_int_equal(coppice_close(db), COPPICE_OK);
 }
 
@@ -404,6 +435,7 @@ int main(int argc, char **argv) {
       dictionary_test(each_setting_is_smaller_than_the_one_before),
       dictionary_test(short_lives_and_one_large_transaction_get_a_dictionary),
       dictionary_test(a_savepoint_takes_a_dictionary_back_with_its_rows),
+      dictionary_test(salvage_passes_over_a_stray_dictionary_with_the_same_number),
       dictionary_test(noise_gets_no_dictionary_until_it_turns_into_text),
       dictionary_test(drift_brings_a_new_dictionary_and_the_past_keeps_the_old),
       dictionary_test(a_setting_can_change_and_compaction_rewrites_the_rest),
