@@ -81,7 +81,8 @@ static int take_samples(Sampler *sampler, size_t bytes) {
   const Samples *samples = sampler->samples;
   const Batch *batch = sampler->rows->batch;
   uint64_t count = batch ? batch->count : min_u64(sampler->rows->count, MAX_INDEX_STEPS);
-  for (uint64_t next = 0; samples->bytes.size < bytes;) {
+  /* One sample alone cannot show what the rows share. */
+  for (uint64_t next = 0; samples->bytes.size < bytes || samples->count < 2;) {
     TRY(go_to(sampler, next));
     TRY(take_sample(sampler));
     /* The stride follows the sizes seen so far, so that the last sample is near the last row. */
