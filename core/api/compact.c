@@ -71,17 +71,6 @@ static int empty_victims(Compaction *compaction, const SegmentSet *victims) {
   return COPPICE_OK;
 }
 
-/* History needs all of a segment that was written after its horizon, stale records too. */
-static void spare_younger(SegmentSet *victims, uint64_t horizon) {
-  for (SegmentList *list = victims->lists; list < victims->lists + GHOSTS; list++) {
-    size_t kept = 0;
-    for (size_t i = 0; i < list->count; i++) {
-      if (list->items[i].born <= horizon) list->items[kept++] = list->items[i];
-    }
-    list->count = kept;
-  }
-}
-
 static int rewrite(Compaction *compaction) {
   Upkeep *upkeep = compaction->upkeep;
   const CheckpointHead *head = &upkeep_checkpoint(upkeep)->head;
@@ -92,7 +81,6 @@ static int rewrite(Compaction *compaction) {
   }
   SegmentSet victims;
   TRY(upkeep_choose_victims(upkeep, &compaction->policy, max_live_percent, UINT64_MAX, &victims));
-  if (head->horizon < head->number) spare_younger(&victims, head->horizon);
   int status = empty_victims(compaction, &victims);
   upkeep_free_victims(upkeep, &victims);
   return status;

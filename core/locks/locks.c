@@ -180,9 +180,13 @@ bool locks_writer_is_elsewhere(Locks *locks) {
 
 int locks_try_lease(Locks *locks) {
   mutex_lock(&locks->mutex);
-  ASSERT(!locks->has_lease);
-  int status = os_lock(locks->file, LOCK_LEASE, 1, LOCK_MODE_EXCLUSIVE);
-  locks->has_lease = status == COPPICE_OK;
+  /* A writer that gave up its wait would unlock the lease under upkeep's feet. */
+  int status = locks->writer == WRITER_LOCK_FREE ? COPPICE_OK : busy(locks);
+  if (status == COPPICE_OK) {
+    ASSERT(!locks->has_lease);
+    status = os_lock(locks->file, LOCK_LEASE, 1, LOCK_MODE_EXCLUSIVE);
+    locks->has_lease = status == COPPICE_OK;
+  }
   mutex_unlock(&locks->mutex);
   return status;
 }

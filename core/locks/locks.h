@@ -37,7 +37,8 @@ void locks_end_creation(OsFile *file);
 int locks_take_writer(Locks *locks, uint32_t wait_ms, const coppice_progress *interrupt);
 void locks_release_writer(Locks *locks, bool keeps_lease);
 
-/* For upkeep without a transaction. BUSY if another process has the lease. */
+/* For upkeep without a transaction. BUSY if another process has the lease, or a writer of this one
+ * is about. */
 int locks_try_lease(Locks *locks);
 /* Gives up the lease. False if a writer of this process needs it, and so it stays. */
 bool locks_release_lease(Locks *locks);

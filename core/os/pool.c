@@ -11,6 +11,7 @@ typedef struct Pool {
   Job *first, *last; /* in the order in which they are to start */
   unsigned threads;
   unsigned idle;   /* of those, the ones that run no job */
+  unsigned urgent; /* and the ones that run an urgent job */
   unsigned enders; /* callers of pool_end_idle_threads */
   bool has_ended_thread;
   pthread_t ended_thread; /* each thread that ends joins the one before, so one at most is left */
@@ -110,11 +111,13 @@ static void run_job(Job *job) {
   dequeue(job);
   job->is_running = true;
   pool.idle--;
+  pool.urgent += job->is_urgent;
   if (next_job()) (void)call_thread();
   unlock_pool();
   job->run(job->context);
   lock_pool();
   pool.idle++;
+  pool.urgent -= job->is_urgent;
   job->is_running = false;
   pthread_cond_broadcast(&pool.has_changed);
 }
@@ -182,6 +185,18 @@ bool pool_submit(Job *job, uint32_t delay_ms) {
   }
   unlock_pool();
   return is_accepted;
+}
+
+bool pool_is_backed_up(const Job *job) {
+  unsigned most = pool_size();
+  lock_pool();
+  unsigned ahead = pool.threads - pool.idle - pool.urgent - (job->is_running && !job->is_urgent);
+  for (const Job *other = pool.first; other && other != job && ahead < most; other = other->next) {
+    ahead += !other->is_urgent && !other->is_running;
+  }
+  bool is_backed_up = job->is_queued && ahead >= most;
+  unlock_pool();
+  return is_backed_up;
 }
 
 void pool_cancel(Job *job) {

@@ -34,6 +34,9 @@ unsigned pool_size(void);
  * queued, if the size is 0 or no thread can be had. A queued job always runs unless cancelled. */
 bool pool_submit(Job *job, uint32_t delay_ms);
 
+/* Whether the job is queued behind enough others to take every thread. Urgent ones do not count. */
+bool pool_is_backed_up(const Job *job);
+
 /* On return the job is neither queued nor running. The caller holds no lock that the job takes. */
 void pool_cancel(Job *job);
 

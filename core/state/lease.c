@@ -58,6 +58,20 @@ void state_set_upkeep(StoreState *state, UpkeepNeed need) {
   state_unlock(state);
 }
 
+static bool ends_decided(const StoreState *state) {
+  const Tail *tail = &state->active;
+  const TailCommit *last = tail_last(tail);
+  return state->decided == tail->last_record ||
+         (last->commit.address == tail->last_record && !last->hosted && !last->checkpoint);
+}
+
+bool state_last_commit_is_decided(StoreState *state) {
+  state_lock(state);
+  bool is_decided = ends_decided(state);
+  state_unlock(state);
+  return is_decided;
+}
+
 static UpkeepStart may_start_upkeep(const StoreState *state) {
   if (!state->has_lease) return UPKEEP_LACKS_LEASE;
   bool is_held_up = state_is_in_doubt(state) || state->anchored < state->checkpoint->head.number ||
@@ -65,10 +79,19 @@ static UpkeepStart may_start_upkeep(const StoreState *state) {
   return is_held_up ? UPKEEP_HELD_UP : UPKEEP_STARTED;
 }
 
-UpkeepStart state_try_start_upkeep(StoreState *state) {
+/* Another process may have written meanwhile. What it left undecided or unsettled is for a writer.
+ */
+static UpkeepStart retake_lease(StoreState *state) {
+  if (state_is_in_doubt(state) || try_lease(state) != COPPICE_OK) return UPKEEP_LACKS_LEASE;
+  bool is_in_order = !state->is_unsettled && ends_decided(state);
+  return is_in_order ? may_start_upkeep(state) : UPKEEP_HELD_UP;
+}
+
+UpkeepStart state_try_start_upkeep(StoreState *state, bool takes_lease) {
   state_lock(state);
   ASSERT(state->upkeep != UPKEEP_RUNNING);
-  UpkeepStart start = may_start_upkeep(state);
+  UpkeepStart start =
+      takes_lease && !state->has_lease ? retake_lease(state) : may_start_upkeep(state);
   if (start == UPKEEP_STARTED) state->upkeep = UPKEEP_RUNNING;
   state_unlock(state);
   return start;

@@ -71,17 +71,6 @@ int state_anchor_checkpoint(StoreState *state) {
   return status;
 }
 
-bool state_last_commit_is_decided(StoreState *state) {
-  state_lock(state);
-  const Tail *tail = &state->active;
-  const TailCommit *last = tail_last(tail);
-  bool is_decided =
-      state->decided == tail->last_record ||
-      (last->commit.address == tail->last_record && !last->hosted && !last->checkpoint);
-  state_unlock(state);
-  return is_decided;
-}
-
 int state_record_clean_end(StoreState *state) {
   state_lock(state);
   ASSERT(state->has_lease);

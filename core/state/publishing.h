@@ -18,8 +18,9 @@ typedef enum UpkeepStart {
   UPKEEP_HELD_UP /* the checkpoint to build on is in doubt, or not decided, or not anchored */
 } UpkeepStart;
 
-/* For upkeep that no writer vouches for: sets UPKEEP_RUNNING if it can start. */
-UpkeepStart state_try_start_upkeep(StoreState *state);
+/* For upkeep that no writer vouches for: sets UPKEEP_RUNNING if it can start. With `takes_lease` it
+ * tries for a lease that the process has let go. Follow it with state_set_upkeep. */
+UpkeepStart state_try_start_upkeep(StoreState *state, bool takes_lease);
 
 /* Makes sure that the anchor of this checkpoint is on the disk: its writer may have died before
  * flushing it. It needs the lease, and no more. */

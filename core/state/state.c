@@ -123,10 +123,12 @@ StateSummary state_summary(StoreState *state) {
   state_lock(state);
   const Checkpoint *checkpoint = state->checkpoint;
   bool has_frozen = state->frozen.memtable != NULL;
+  const TableState *catalog = checkpoint_find_table(checkpoint, CATALOG_TABLE);
   StateSummary summary = {.checkpoint = checkpoint->head.number,
                           .anchored = state->anchored,
                           .newest_seq = state->newest_seq,
                           .live_bytes = checkpoint->live_bytes,
+                          .catalog_rows = catalog ? catalog->rows : 0,
                           .indexed_end = checkpoint->head.resume,
                           .active_start = state->active.start,
                           .active_end = state->active.end,

@@ -66,6 +66,7 @@ typedef struct StateSummary {
   uint64_t anchored;                 /* the number in the anchor */
   uint64_t newest_seq;               /* the highest that a transaction here has seen committed */
   uint64_t live_bytes;               /* that the checkpoint reaches */
+  uint64_t catalog_rows;             /* in the checkpoint */
   uint64_t indexed_end;              /* where the checkpoint's part of the commit stream ends */
   uint64_t active_start, active_end; /* in the commit stream */
   uint64_t active_serial;

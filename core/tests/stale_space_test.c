@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "tests/store_fixture.h"
+#include "upkeep/upkeep.h"
 
 enum { KB = 1 << 10, MB = 1 << 20, ENGINES = 3, RUNS = 2 * ENGINES };
 
@@ -182,14 +183,61 @@ static void a_close_after_a_load_leaves_little_beyond_the_rows(void **state) {
   end_run(ROWS, live_bytes);
 }
 
+/* Each day changes a tenth of the rows, which are as large as SQLite's pages. */
+static void no_row_is_moved_while_history_keeps_what_it_replaced(void **state) {
+  (void)state;
+  enum { ROWS = 1000, DAYS = 8, DATA_BYTES = ROWS * 4 * KB };
+  start_run(0, ROWS, 4 * KB);
+  compact_store(db);
+  set_in_file(db, "history_seconds", 86400);
+  for (uint64_t day = 0; day < DAYS; day++) {
+    write_rows(day, ROWS, 10, 4 * KB);
+    compact_store(db);
+  }
+  assert_in_range(scratch_file_bytes("store"), DATA_BYTES, DATA_BYTES / 10 * (10 + DAYS) + MB);
+  set_in_file(db, "history_seconds", 0);
+  compact_store(db);
+  assert_in_range(scratch_file_bytes("store"), DATA_BYTES, DATA_BYTES + MB);
+  end_run(ROWS, DATA_BYTES);
+}
+
+static void drop_and_die(coppice_table dropped) {
+  assert_ok(coppice_close(db));
+  pid_t child = fork();
+  if (child == 0) {
+    upkeep_leave_steps_to_test(true);
+    coppice_txn *txn = begin_write(open_store("store", 0, 0));
+    _exit(coppice_drop_table(txn, dropped) || coppice_commit(txn, COPPICE_DURABLE));
+  }
+  int status = -1;
+  assert_int_equal(waitpid(child, &status, 0), child);
+  assert_int_equal(status, 0);
+  db = open_store("store", 0, 0);
+}
+
+static void a_killed_programs_drop_is_freed_by_the_next(void **state) {
+  (void)state;
+  for (int run = 0; run < RUNS; run += 2) {
+    start_run(run, 200, 30 * KB);
+    coppice_table dropped = table;
+    table = add_table(db, COPPICE_HBTRIE);
+    drop_and_die(dropped);
+    write_rows(0, 1, 1, 10);
+    end_run(1, KB);
+  }
+}
+
 int main(void) {
-  const struct CMUnitTest tests[] = {store_test(deleted_rows_are_gone_after_a_close),
-                                     store_test(a_large_value_overwritten_among_many_rows_is_gone),
-                                     store_test(programs_that_each_delete_one_row_free_them_all),
-                                     store_test(a_small_store_closes_small_after_many_overwrites),
-                                     store_test(the_file_shrinks_between_small_commits),
-                                     store_test(a_writer_carries_on_the_upkeep_of_another_process),
-                                     store_test(a_close_after_a_load_leaves_little_beyond_the_rows),
-                                     store_test(deleted_keys_that_reads_keep_meeting_are_indexed)};
+  const struct CMUnitTest tests[] = {
+      store_test(deleted_rows_are_gone_after_a_close),
+      store_test(a_large_value_overwritten_among_many_rows_is_gone),
+      store_test(programs_that_each_delete_one_row_free_them_all),
+      store_test(a_small_store_closes_small_after_many_overwrites),
+      store_test(the_file_shrinks_between_small_commits),
+      store_test(no_row_is_moved_while_history_keeps_what_it_replaced),
+      store_test(a_killed_programs_drop_is_freed_by_the_next),
+      store_test(a_writer_carries_on_the_upkeep_of_another_process),
+      store_test(a_close_after_a_load_leaves_little_beyond_the_rows),
+      store_test(deleted_keys_that_reads_keep_meeting_are_indexed)};
   return cmocka_run_group_tests(tests, NULL, NULL);
 }

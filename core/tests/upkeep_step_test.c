@@ -1,4 +1,6 @@
 /* Upkeep taken one step at a time, by the test, between and within transactions. */
+#include <unistd.h>
+
 #include "api/private.h"
 #include "tests/store_fixture.h"
 
@@ -67,6 +69,81 @@ static void no_step_is_taken_under_a_claim(void **state) {
   assert_false(upkeep_step(upkeep));
   upkeep_unclaim(upkeep);
   assert_true(upkeep_step(upkeep));
+  assert_ok(coppice_close(db));
+}
+
+static void wait_to_be_let_go(void *is_held) {
+  while (*(atomic_bool *)is_held) usleep(1000);
+}
+
+/* The pool's one thread is taken, as by another store's piece. */
+static void a_step_that_waits_its_turn_keeps_no_lease(void **state) {
+  (void)state;
+  upkeep_leave_steps_to_test(false);
+  set_process("threads", 1);
+  static atomic_bool is_held = true;
+  static Job other = {.run = wait_to_be_let_go, .context = &is_held};
+  coppice_db *db = open_store("store", COPPICE_OPEN_CREATE, 4096);
+  assert_true(pool_submit(&other, 0));
+  write_until_frozen(db, add_table(db, COPPICE_HBTRIE));
+  bool was_free = lease_is_free();
+  is_held = false;
+  while (store_stat(db, "upkeep_running")) usleep(1000);
+  pool_cancel(&other);
+  assert_true(was_free);
+  assert_false(state_summary(db->store->state).has_frozen);
+  assert_ok(coppice_close(db));
+}
+
+static void drop_table(coppice_db *db, coppice_table table) {
+  coppice_txn *txn = begin_write(db);
+  assert_ok(coppice_drop_table(txn, table));
+  commit_and_end(txn);
+}
+
+static void take_all_steps(coppice_db *db) {
+  while (upkeep_step(db->store->upkeep)) continue;
+}
+
+static void a_drop_behind_a_frozen_tail_frees_its_space(void **state) {
+  (void)state;
+  enum { ROWS = 3000 };
+  for (int closes = 0; closes < 2; closes++) {
+    coppice_db *db = open_store("store", COPPICE_OPEN_CREATE, 4096);
+    coppice_table kept = add_table(db, COPPICE_HBTRIE);
+    coppice_table dropped = add_table(db, COPPICE_HBTRIE);
+    coppice_txn *txn = begin_write(db);
+    for (uint64_t i = 0; i < ROWS; i++) set_numbered(txn, dropped, i, i, 1000);
+    commit_and_end(txn);
+    write_until_frozen(db, dropped);
+    drop_table(db, dropped);
+    for (uint64_t i = 0; i < 4 && !closes; i++) {
+      take_all_steps(db);
+      txn = begin_write(db);
+      set_numbered(txn, kept, i, i, 10);
+      commit_and_end(txn);
+    }
+    if (!closes) assert_in_range(state_summary(db->store->state).live_bytes, 1, ROWS * 10);
+    assert_ok(coppice_close(db));
+    assert_in_range(scratch_file_bytes("store"), 1, ROWS * 100);
+  }
+}
+
+static void drops_in_a_row_share_their_checkpoints(void **state) {
+  (void)state;
+  enum { TABLES = 640, DROPS = 200 };
+  coppice_table tables[TABLES];
+  set_process("buffer_mb", 1);
+  coppice_db *db = open_store("store", COPPICE_OPEN_CREATE, 4096);
+  for (size_t i = 0; i < TABLES; i++) tables[i] = add_table(db, COPPICE_HBTRIE);
+  compact_store(db);
+  int64_t before = store_stat(db, "checkpoints");
+  for (size_t i = 0; i < DROPS; i++) {
+    drop_table(db, tables[i]);
+    take_all_steps(db);
+    assert_true(store_stat(db, "checkpoints") > before);
+  }
+  assert_in_range(store_stat(db, "checkpoints") - before, 2, DROPS / 5);
   assert_ok(coppice_close(db));
 }
 
@@ -152,6 +229,9 @@ static void steps_among_writes_change_no_row(void **state) {
 int main(void) {
   const struct CMUnitTest tests[] = {step_test(the_lease_stays_just_while_steps_are_due),
                                      step_test(no_step_is_taken_under_a_claim),
+                                     step_test(a_step_that_waits_its_turn_keeps_no_lease),
+                                     step_test(a_drop_behind_a_frozen_tail_frees_its_space),
+                                     step_test(drops_in_a_row_share_their_checkpoints),
                                      step_test(steps_among_writes_change_no_row)};
   return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -225,9 +225,8 @@ static void complete_commit(Txn *txn) {
   if (status == COPPICE_OK && spilled) status = writer_anchor_checkpoint(writer, host);
   txn_end_spill(txn, true);
   if (status == COPPICE_OK) {
-    CommitEffects effects = {writer->frees_space,
-                             spilled || writer->changes_settings || writer->frees_space};
-    if (upkeep_after_commit(writer->upkeep, effects)) (void)writer_freeze(writer, host);
+    bool changes_plans = spilled || writer->changes_settings;
+    if (upkeep_after_commit(writer->upkeep, changes_plans)) (void)writer_freeze(writer, host);
     upkeep_step_without_worker(writer->upkeep);
   }
   txn_stop_writing(txn);

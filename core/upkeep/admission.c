@@ -98,6 +98,7 @@ int upkeep_before_commit(Upkeep *upkeep, const CommitFacts *commit, CommitTerms 
   StateSummary now = state_summary(upkeep->state);
   if (!commit->has_spilled && upkeep_release_retired(upkeep, now.checkpoint))
     upkeep_request(upkeep);
+  if (!commit->has_spilled) drops_look(&upkeep->drops, commit->view);
   uint64_t bytes = commit->end - commit->start;
   uint64_t owed = bytes_to_index(&now, commit->end);
   DiskRoom room = room_at(upkeep, commit->end, bytes + owed, now.has_host);

@@ -32,20 +32,23 @@ static int by_number(const void *left, const void *right) {
 static int list_candidates(Upkeep *upkeep, const Policy *policy, uint64_t max_live_percent,
                            SegmentList *candidates) {
   Log *log = upkeep->log;
+  const CheckpointHead *head = &current_checkpoint(upkeep)->head;
+  uint64_t max_live_bytes = log->payload_bytes * max_live_percent / 100;
   SegmentSet all;
   TRY(segments_copy(&log->segments, &all));
   int status = COPPICE_OK;
   for (int kind = 0; kind < GHOSTS; kind++) {
     for (size_t i = 0; i < all.lists[kind].count && status == COPPICE_OK; i++) {
       const Segment *segment = &all.lists[kind].items[i];
-      if ((uint64_t)segment->live_bytes * 100 <= log->payload_bytes * max_live_percent &&
-          segment_is_clearable(log, segment, &current_checkpoint(upkeep)->head, policy)) {
+      if (segment->live_bytes <= max_live_bytes &&
+          segment_is_clearable(log, segment, head, policy)) {
         status = segment_list_add(candidates, *segment);
       }
     }
   }
   segment_set_free(&all);
-  return status;
+  TRY(status);
+  return space_drop_needed_by_history(log, head, policy, max_live_bytes, candidates);
 }
 
 typedef struct VictimLimits {

@@ -99,14 +99,16 @@ static bool reads_waste_time(const StateSummary *now) {
   return now->deletions_met >= MIN_DELETIONS_MET + DELETIONS_MET_PER_ROW * now->active_rows;
 }
 
-bool upkeep_after_commit(Upkeep *upkeep, CommitEffects effects) {
+bool upkeep_after_commit(Upkeep *upkeep, bool changes_plans) {
   StateSummary now = state_summary(upkeep->state);
   bool has_indexes = now.checkpoint > 0;
-  if ((effects.changes_plans && has_indexes) || upkeep_has_training(upkeep)) upkeep_request(upkeep);
+  if ((changes_plans && has_indexes) || upkeep_has_training(upkeep)) upkeep_request(upkeep);
+  const DiskRoom *room = &upkeep->watch.room;
+  if (drops_are_due(&upkeep->drops, &now, room->bytes < 2 * room->reserve_bytes)) return true;
   if (now.has_frozen) return false;
   uint64_t hidden = hidden_bytes(&upkeep->hidden, now.active_serial);
-  return fill_of(&now) >= TAIL_FULL || (effects.frees_space && has_indexes) ||
-         hidden >= share_of_live_bytes(&now, MIN_TAIL_BYTES) || reads_waste_time(&now);
+  return fill_of(&now) >= TAIL_FULL || hidden >= share_of_live_bytes(&now, MIN_TAIL_BYTES) ||
+         reads_waste_time(&now);
 }
 
 int upkeep_before_closing(Upkeep *upkeep, bool *should_freeze) {
@@ -116,8 +118,10 @@ int upkeep_before_closing(Upkeep *upkeep, bool *should_freeze) {
   View view;
   TRY(state_pin_newest(upkeep->state, &view));
   hidden_count(&upkeep->hidden, upkeep->state, &view, view.layers[0].limit, true);
+  drops_look(&upkeep->drops, &view);
   state_unpin_view(upkeep->state, &view);
-  *should_freeze = hidden_bytes(&upkeep->hidden, now.active_serial) >=
-                   share_of_live_bytes(&now, MIN_LEFT_HIDDEN_BYTES);
+  *should_freeze = drops_are_in(&upkeep->drops, now.active_serial) ||
+                   hidden_bytes(&upkeep->hidden, now.active_serial) >=
+                       share_of_live_bytes(&now, MIN_LEFT_HIDDEN_BYTES);
   return COPPICE_OK;
 }

@@ -7,6 +7,7 @@
 #include "os/condition.h"
 #include "os/pool.h"
 #include "state/publishing.h"
+#include "upkeep/drops.h"
 #include "upkeep/hidden.h"
 #include "upkeep/pace.h"
 #include "upkeep/pieces.h"
@@ -16,10 +17,11 @@
 #include "upkeep/stale_seqs.h"
 #include "upkeep/trainer.h"
 
-/* Only worker.c looks inside. */
+/* Only worker.c changes it. */
 typedef struct Worker {
   Job step, sweep;
   bool is_submitted; /* `step` is queued or running */
+  bool is_backed_up; /* it is queued behind other work, and keeps no lease for that long */
   bool is_stopping;
 } Worker;
 
@@ -52,6 +54,7 @@ struct Upkeep {
   /* For the holder of the writer lock. */
   Hidden hidden;
   RoomWatch watch;
+  Drops drops;
 
   /* For the holder of the claim. */
   Appender side;

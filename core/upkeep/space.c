@@ -48,20 +48,51 @@ bool space_wants_history(const Log *log, const Space *space, const Policy *polic
  * search goes on past a checkpoint that looks too old, since the clock may have been behind just
  * then. One that is dated in the future is as old as those that follow it: if the clock was ahead,
  * it holds nothing back, and if the clock is behind, it stays until they have aged. */
-int space_newest_horizon(Log *log, const CheckpointHead *head, const Policy *policy,
-                         uint64_t *horizon) {
+static int find_horizon(Log *log, const CheckpointHead *head, const Policy *policy,
+                        CheckpointHead *horizon) {
   int64_t now_ms = os_wall_time_ms();
   int64_t keep_from_ms = now_ms - policy->settings.history_seconds * 1000;
   CheckpointHead candidate = *head;
-  uint64_t first_kept = head->number;
+  *horizon = *head;
   while (policy->settings.history_seconds > 0 && candidate.number > head->horizon) {
     int64_t time_ms = candidate.covered.time_ms;
-    bool follows_kept = first_kept == candidate.number;
-    if (time_ms > keep_from_ms && (follows_kept || time_ms <= now_ms + CLOCK_NUDGE_MS)) {
-      first_kept = candidate.number - 1;
-    }
+    bool follows_kept = horizon->number == candidate.number;
     TRY(checkpoint_read_head(log, candidate.previous, &candidate));
+    if (time_ms > keep_from_ms && (follows_kept || time_ms <= now_ms + CLOCK_NUDGE_MS)) {
+      *horizon = candidate;
+    }
   }
-  *horizon = first_kept;
   return COPPICE_OK;
+}
+
+int space_newest_horizon(Log *log, const CheckpointHead *head, const Policy *policy,
+                         uint64_t *horizon) {
+  CheckpointHead found;
+  TRY(find_horizon(log, head, policy, &found));
+  *horizon = found.number;
+  return COPPICE_OK;
+}
+
+int space_drop_needed_by_history(Log *log, const CheckpointHead *head, const Policy *policy,
+                                 uint64_t max_live_bytes, SegmentList *list) {
+  if (list->count == 0) return COPPICE_OK;
+  CheckpointHead horizon;
+  TRY(find_horizon(log, head, policy, &horizon));
+  if (horizon.number == head->number) return COPPICE_OK;
+  Checkpoint *checkpoint = NULL;
+  SegmentSet then = {0};
+  int status = checkpoint_read(log, horizon.address, &checkpoint, &then);
+  size_t kept = 0;
+  for (size_t i = 0; i < list->count && status == COPPICE_OK; i++) {
+    uint64_t number = list->items[i].number;
+    const Segment *old =
+        segment_list_find(&then.lists[segments_stream_of(&log->segments, number)], number);
+    if (old && is_sealed(log, old, &horizon) && old->live_bytes <= max_live_bytes) {
+      list->items[kept++] = list->items[i];
+    }
+  }
+  list->count = kept;
+  checkpoint_release(checkpoint);
+  segment_set_free(&then);
+  return status;
 }

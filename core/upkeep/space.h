@@ -33,4 +33,9 @@ bool space_wants_history(const Log *log, const Space *space, const Policy *polic
 int space_newest_horizon(Log *log, const CheckpointHead *head, const Policy *policy,
                          uint64_t *horizon);
 
+/* Leaves in the list only the segments that were sealed at that horizon, and had no more live bytes
+ * than this. History keeps what has gone stale since, so moving the rest would only add a copy. */
+int space_drop_needed_by_history(Log *log, const CheckpointHead *head, const Policy *policy,
+                                 uint64_t max_live_bytes, SegmentList *list);
+
 #endif

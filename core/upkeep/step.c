@@ -4,7 +4,8 @@
 void upkeep_update_lease(Upkeep *upkeep) {
   ASSERT_HELD(&upkeep->mutex);
   if (!upkeep->is_claimed && !upkeep->is_due) appender_trim(&upkeep->side);
-  UpkeepNeed need = upkeep->is_due && upkeep->has_worker ? UPKEEP_DUE : UPKEEP_IDLE;
+  bool starts_soon = upkeep->is_due && upkeep->has_worker && !upkeep->worker.is_backed_up;
+  UpkeepNeed need = starts_soon ? UPKEEP_DUE : UPKEEP_IDLE;
   state_set_upkeep(upkeep->state, upkeep->is_claimed ? UPKEEP_RUNNING : need);
 }
 
@@ -33,7 +34,7 @@ static bool should_give_way(Upkeep *upkeep) {
 bool upkeep_step_locked(Upkeep *upkeep) {
   ASSERT_HELD(&upkeep->mutex);
   if (!upkeep->is_due || upkeep->is_claimed || upkeep->claimants > 0) return false;
-  UpkeepStart start = state_try_start_upkeep(upkeep->state);
+  UpkeepStart start = state_try_start_upkeep(upkeep->state, upkeep->worker.is_backed_up);
   if (start == UPKEEP_LACKS_LEASE) return false;
   /* If it is held up, the writer that clears the way asks again. */
   upkeep->is_due = false;

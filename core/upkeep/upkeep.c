@@ -52,7 +52,8 @@ int upkeep_take_error(Upkeep *upkeep) {
 UpkeepFigures upkeep_figures(Upkeep *upkeep) {
   mutex_lock(&upkeep->mutex);
   bool is_running =
-      upkeep->is_claimed || (upkeep->is_due && state_summary(upkeep->state).has_lease);
+      upkeep->is_claimed ||
+      (upkeep->is_due && (upkeep->worker.is_backed_up || state_summary(upkeep->state).has_lease));
   mutex_unlock(&upkeep->mutex);
   return (UpkeepFigures){is_running, upkeep->bytes_moved, upkeep->bytes_to_move};
 }

@@ -6,7 +6,8 @@
  * 1. At most one thread has the *claim*. It alone appends to the side stream, builds a checkpoint
  *    and retires slots.
  * 2. The claim is used only with the lease, and on a checkpoint that is decided and anchored.
- * 3. The process keeps the lease only while upkeep is claimed, or is due and has a worker.
+ * 3. The process keeps the lease just while upkeep is claimed, or is due and has a worker. A step
+ *    that must wait for other stores' work lets it go, and tries for it again in its turn.
  * 4. A thread that waits for the claim gets it before the worker's next step.
  * 5. A slot is retired only after a checkpoint that does not need it is durably anchored, and only
  *    if no pin, named snapshot or history_seconds needs it. It is freed once no one can be copying
@@ -92,13 +93,9 @@ int upkeep_require_room(Upkeep *upkeep, uint64_t bytes);
  * half. */
 void upkeep_note_host_failed(Upkeep *upkeep);
 
-typedef struct CommitEffects {
-  bool frees_space;   /* it drops a table or a snapshot */
-  bool changes_plans; /* it changes the policy, or brings a checkpoint */
-} CommitEffects;
-
-/* Requests what a decided commit calls for. True if the writer should freeze the active tail. */
-bool upkeep_after_commit(Upkeep *upkeep, CommitEffects effects);
+/* Requests what a decided commit calls for. True if the writer should freeze the active tail.
+ * `changes_plans`: the commit changes a setting, or brings a checkpoint. */
+bool upkeep_after_commit(Upkeep *upkeep, bool changes_plans);
 
 /* Whether a dictionary has been trained, or samples wait with no thread to train on them. */
 bool upkeep_has_training(const Upkeep *upkeep);

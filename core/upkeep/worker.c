@@ -22,6 +22,7 @@ void worker_wake(Upkeep *upkeep) {
   Worker *worker = &upkeep->worker;
   if (!worker->is_stopping && !test_takes_steps && pool_submit(&worker->step, 0)) {
     worker->is_submitted = true;
+    worker->is_backed_up |= pool_is_backed_up(&worker->step);
   }
   (void)worker_is_available(upkeep);
 }
@@ -32,7 +33,7 @@ static void take_step(void *context) {
   mutex_lock(&upkeep->mutex);
   bool stepped = worker_is_available(upkeep) && upkeep_step_locked(upkeep);
   /* If it could not step, whoever stands in its way wakes it again. */
-  upkeep->worker.is_submitted = false;
+  upkeep->worker.is_submitted = upkeep->worker.is_backed_up = false;
   if (stepped && upkeep->is_due) worker_wake(upkeep);
   /* A thread that waits for the claim is about to get it, and has the lease as a writer. */
   (void)worker_is_available(upkeep);
