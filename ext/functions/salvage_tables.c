@@ -74,6 +74,10 @@ static int match_definitions(Rescue *rescue, coppice_txn *trial, coppice_table t
   made.options.flags |= COPPICE_TABLE_UNCOMPRESSED;
   kept.options.flags |= COPPICE_TABLE_UNCOMPRESSED;
   if (memcmp(&made.options, &kept.options, sizeof made.options) != 0) return SQLITE_ERROR;
+  /* The new table's notes are true of an empty table, so only its arguments count. */
+  const char *arguments = made.definition.data;
+  const char *zero = made.definition.size ? memchr(arguments, 0, made.definition.size) : NULL;
+  if (zero) made.definition.size = (size_t)(zero - arguments) + 1;
   if (kept.definition.size == 0) {
     sqlite3_str_appendf(rescue->report, "\ntable %s is %s, as its database defines it", kept.name,
                         name);
