@@ -76,6 +76,17 @@ int samples_measure_gap(const Samples *samples, Encoding encoding, uint64_t *gap
   return COPPICE_OK;
 }
 
+int samples_favour_snappy(const Samples *samples, Encoding encoding, bool *is_so) {
+  uint64_t with_dictionary = 0;
+  uint64_t with_snappy = 0;
+  *is_so = false;
+  if (encoding.codec != CODEC_LZ4) return COPPICE_OK;
+  TRY(measure_apart(samples, encoding, &with_dictionary));
+  TRY(measure_apart(samples, (Encoding){CODEC_SNAPPY, NULL}, &with_snappy));
+  *is_so = with_snappy * 100 < with_dictionary * LATER_WIN_PERCENT;
+  return COPPICE_OK;
+}
+
 /* ---- Training ---- */
 
 /* Moves every eighth sample to `judges`. */
@@ -124,6 +135,8 @@ static int make_candidate(const Samples *samples, Buffer *candidate) {
 
 static int judge(Training *training, const Samples *judges, Dictionary *candidate) {
   Encoding old_way = encoding_for(training->compression, training->incumbent);
+  TRY(samples_favour_snappy(judges, old_way, &training->incumbent_is_a_loss));
+  if (training->incumbent_is_a_loss) old_way = encoding_for(training->compression, NULL);
   Encoding new_way = encoding_for(training->compression, candidate);
   uint64_t old_bytes = 0;
   uint64_t new_bytes = 0;

@@ -21,13 +21,18 @@ void samples_free(Samples *samples);
  * the data drifts away from the dictionary. This takes a hundredth of the time of training. */
 int samples_measure_gap(const Samples *samples, Encoding encoding, uint64_t *gap_percent);
 
+/* Whether Snappy clearly beats `encoding`, if that is LZ4. It does where the data has drifted to
+ * long bodies that share little, and those open no gap. */
+int samples_favour_snappy(const Samples *samples, Encoding encoding, bool *is_so);
+
 typedef struct Training {
   coppice_compression compression;
   Dictionary *incumbent; /* or NULL */
   Samples samples;
 
-  Buffer winner;        /* a dictionary that beat the incumbent; empty if there is none */
-  uint64_t gap_percent; /* that is left with the better of the two */
+  Buffer winner;            /* a dictionary that beat the incumbent; empty if there is none */
+  uint64_t gap_percent;     /* that is left with the best way */
+  bool incumbent_is_a_loss; /* the table would do better with no dictionary than with that */
 } Training;
 
 /* Takes up to a tenth of a second. The candidate is judged on samples that it was not made from. */

@@ -69,7 +69,8 @@ static void add_records(Samples *samples, const char *format, size_t bytes, uint
 static Dictionary *train_on(const char *format, size_t bytes, Dictionary *incumbent,
                             uint64_t *gap_percent) {
   uint64_t random = test_setting("COPPICE_SEED", 1) + bytes;
-  Training training = {COPPICE_COMPRESS_AUTO, dictionary_retain(incumbent), {{0}, 0, 0, 0}, {0}, 0};
+  Training training = {.compression = COPPICE_COMPRESS_AUTO,
+                       .incumbent = dictionary_retain(incumbent)};
   add_records(&training.samples, format, bytes, &random);
   assert_int_equal(training_run(&training), COPPICE_OK);
   Dictionary *winner = NULL;

@@ -274,6 +274,45 @@ static void drift_brings_a_new_dictionary_and_the_past_keeps_the_old(void **stat
   }
 }
 
+/* Each has words of its own, so it shares much with itself and nothing with another. */
+static void put_essay(coppice_txn *txn, coppice_table table, uint64_t number) {
+  enum { WORDS = 60, WORD_BYTES = 7, ESSAY_WORDS = 600 };
+  uint8_t words[WORDS][WORD_BYTES];
+  uint8_t essay[ESSAY_WORDS][WORD_BYTES];
+  uint64_t random = number;
+  for (size_t i = 0; i < sizeof words; i++) {
+    words[i / WORD_BYTES][i % WORD_BYTES] = (uint8_t)('a' + draw_below(&random, 26));
+  }
+  for (size_t i = 0; i < ESSAY_WORDS; i++) {
+    memcpy(essay[i], words[draw_below(&random, WORDS)], WORD_BYTES);
+  }
+  assert_int_equal(coppice_set(txn, table, numbered_key(number), (coppice_bytes){0},
+                               (coppice_bytes){essay, sizeof essay}),
+                   COPPICE_OK);
+}
+
+static void a_dictionary_that_does_worse_than_snappy_is_given_up(void **state) {
+  (void)state;
+  int64_t bytes[2];
+  for (int is_auto = 0; is_auto <= 1; is_auto++) {
+    coppice_db *db = open_small(is_auto ? "auto" : "snappy");
+    coppice_table table =
+        make_table(db, COPPICE_HBTRIE, is_auto ? COPPICE_COMPRESS_AUTO : COPPICE_COMPRESS_SNAPPY);
+    commit_rows(db, table, ORDERS, 0, ROWS / 4);
+    compact_store(db);
+    assert_int_equal(dictionaries_made(db), is_auto);
+    coppice_txn *txn = begin_write(db);
+    for (uint64_t number = 0; number < ROWS / 4; number++) put_essay(txn, table, number);
+    commit_and_end(txn);
+    compact_store(db);
+    assert_false(has_dictionary(db, 1));
+    bytes[is_auto] = store_stat(db, "live_bytes");
+    assert_rows(db, table, ORDERS, 0, 0);
+    assert_int_equal(coppice_close(db), COPPICE_OK);
+  }
+  assert_true(bytes[1] <= bytes[0] + bytes[0] / 100);
+}
+
 static void change_to(coppice_db *db, coppice_table table, coppice_compression compression) {
   coppice_txn *txn = begin_write(db);
   assert_int_equal(coppice_set_compression(txn, table, compression), COPPICE_OK);
@@ -438,6 +477,7 @@ int main(int argc, char **argv) {
       dictionary_test(salvage_passes_over_a_stray_dictionary_with_the_same_number),
       dictionary_test(noise_gets_no_dictionary_until_it_turns_into_text),
       dictionary_test(drift_brings_a_new_dictionary_and_the_past_keeps_the_old),
+      dictionary_test(a_dictionary_that_does_worse_than_snappy_is_given_up),
       dictionary_test(a_setting_can_change_and_compaction_rewrites_the_rest),
       dictionary_test(only_a_new_codec_upgrades_a_file),
       dictionary_test(one_damaged_copy_of_a_dictionary_costs_no_row),

@@ -83,15 +83,18 @@ static int take_samples(CheckpointBuilder *builder, const SampledRows *rows, siz
   return status;
 }
 
-/* `*gap_percent` is 0 if there are too few rows to tell. */
+/* `*gap_percent` is 0 if there are too few rows to tell, and huge if the dictionary does harm. */
 static int probe(CheckpointBuilder *builder, const SampledRows *rows, Encoding encoding,
                  uint64_t *gap_percent) {
   Samples samples = {0};
+  bool does_harm = false;
   *gap_percent = 0;
   int status = take_samples(builder, rows, PROBE_BYTES, &samples);
   if (status == COPPICE_OK && samples.bytes.size >= scaled(PROBE_BYTES) / 4 * 3) {
     status = samples_measure_gap(&samples, encoding, gap_percent);
+    if (status == COPPICE_OK) status = samples_favour_snappy(&samples, encoding, &does_harm);
   }
+  if (does_harm) *gap_percent = UINT64_MAX;
   samples_free(&samples);
   return status;
 }
@@ -147,8 +150,8 @@ static int adopt(CheckpointBuilder *builder, coppice_table table, const Training
   uint64_t losses = wins ? 0 : (old ? old->losses : 0) + 1;
   uint64_t gap = max_u64(training->gap_percent, NO_GAP_PERCENT);
   TRY(builder_note_training(builder, (TrainingNote){table, gap, position_of(builder), losses}));
-  return wins ? builder_replace_dictionary(builder, table, buffer_slice(&training->winner))
-              : COPPICE_OK;
+  if (!wins && !training->incumbent_is_a_loss) return COPPICE_OK;
+  return builder_replace_dictionary(builder, table, buffer_slice(&training->winner));
 }
 
 int builder_adopt_training(CheckpointBuilder *builder, bool finishes) {
