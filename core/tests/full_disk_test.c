@@ -202,7 +202,8 @@ static void refused_writes_leave_the_store_as_it_was(void **state) {
   }
 }
 
-int main(void) {
+int main(int argc, char **argv) {
+  if (argc > 1) cmocka_set_test_filter(argv[1]);
   const struct CMUnitTest tests[] = {
       store_test(history_can_be_given_up),
       store_test(a_snapshot_can_be_dropped),

@@ -130,12 +130,20 @@ int builder_tidy(CheckpointBuilder *builder, TableState *table, bool thorough) {
   return builder_leave_table(builder);
 }
 
+/* A merge can wait, so it must not be what fills the disk and fails the transaction. */
+static bool has_room_to_merge(const CheckpointBuilder *builder) {
+  uint64_t bytes = current_checkpoint(builder->upkeep)->live_bytes + builder_bytes_written(builder);
+  return !builder->is_cramped &&
+         upkeep_has_room_for(builder->upkeep, min_u64(bytes, builder->buffer_bytes));
+}
+
 int builder_pay_urgent_debt(CheckpointBuilder *builder) {
-  if (builder->is_cramped) return COPPICE_OK;
   Checkpoint *checkpoint = builder->built.checkpoint;
   for (size_t i = 0; i < checkpoint->table_count; i++) {
     TableState *table = &checkpoint->tables[i];
-    while (table->debt >= URGENT_DEBT) TRY(builder_tidy(builder, table, false));
+    while (table->debt >= URGENT_DEBT && has_room_to_merge(builder)) {
+      TRY(builder_tidy(builder, table, false));
+    }
   }
   return COPPICE_OK;
 }

@@ -3,7 +3,7 @@
 enum {
   USED_BYTES_PER_RESERVE_BYTE = 16,
   USED_BYTES_PER_SPARE_BYTE = 32,
-  MIN_RESERVE_SEGMENTS = 6,
+  MIN_RESERVE_SEGMENTS = 12, /* emptying segments that are a sixth stale moves six at once */
   MAX_RESERVE_SEGMENTS = 256,
   MAX_SPARE_SEGMENTS = 32,
   SMALL_STORE_SEGMENTS = 8,
