@@ -83,7 +83,9 @@ static void long_keys_and_meta_take_little_memory(void **state) {
     coppice_db *db = open_counted((int64_t)2 * KB);
     coppice_table table = 0;
     coppice_txn *txn = begin_write(db);
-    coppice_table_options options = {.engine = (coppice_engine)engine};
+    /* Training a dictionary takes a fixed amount, which would blunt this bound. */
+    coppice_table_options options = {.engine = (coppice_engine)engine,
+                                     .compression = COPPICE_COMPRESS_SNAPPY};
     assert_ok(coppice_create_table(txn, "t", (coppice_bytes){0}, &options, &table));
     for (uint64_t number = 0; number < ROWS; number++) {
       coppice_bytes meta = versioned_body(number, number % 8 ? 0 : COPPICE_MAX_META_BYTES);
