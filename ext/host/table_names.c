@@ -51,7 +51,7 @@ static int put(TableNames *names, const char *name, coppice_table table, bool re
   RETURN_IF_FAILED(make_room(names));
   NameHint *hint = place_of(names, name);
   if (hint->name && !replaces) {
-    names->has_twins = true;
+    names->has_twins = names->has_met_twins = true;
     return SQLITE_OK;
   }
   hint->table = table;
@@ -69,13 +69,16 @@ int table_names_add(TableNames *names, const char *name, coppice_table table) {
 }
 
 static int read_all(TableNames *names, coppice_txn *txn, char **error) {
+  bool has_met_twins = names->has_met_twins;
   table_names_free(names);
+  names->has_met_twins = has_met_twins;
   coppice_table_info info = {0};
   int status = COPPICE_OK;
   while ((status = coppice_next_table(txn, info.table, &info)) == COPPICE_OK) {
     if (!vfs_is_page_table(&info)) RETURN_IF_FAILED(put(names, info.name, info.table, false));
   }
   if (status != COPPICE_NOT_FOUND) return status_from_core(status, error);
+  names->has_read_all = true;
   /* A reader's next transaction may be of any later commit. */
   names->is_complete = coppice_is_writer(txn);
   return SQLITE_OK;
@@ -148,6 +151,8 @@ int table_names_rename(TableNames *names, coppice_txn *txn, const coppice_table_
 }
 
 int table_names_separate_twins(TableNames *names, coppice_txn *txn, char **error) {
+  /* Only salvage makes twins, in a new store. A rollback brings back those that were separated. */
+  if (names->has_read_all && !names->has_met_twins) return SQLITE_OK;
   if (!names->is_complete) RETURN_IF_FAILED(read_all(names, txn, error));
   for (coppice_table last = 0; names->has_twins;) {
     coppice_table_info info;

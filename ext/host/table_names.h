@@ -15,8 +15,9 @@ typedef struct NameHint NameHint;
 typedef struct TableNames {
   NameHint *hints;
   size_t count, capacity;
-  bool is_complete; /* a name with no hint is in no table */
-  bool has_twins;   /* two tables have one name */
+  bool is_complete;                 /* a name with no hint is in no table */
+  bool has_twins;                   /* two tables have one name */
+  bool has_read_all, has_met_twins; /* at any time */
 } TableNames;
 
 void table_names_free(TableNames *names);
