@@ -81,7 +81,8 @@ EXTRA_coppice_so_DEPENDENCIES = build-aux/exports.map
 noinst_LIBRARIES = libcore.a
 libcore_a_SOURCES = $(core_sources)
 
-LDADD = core/tests/chosen_format.$(OBJEXT) libtestsupport.a libcore.a $(CORE_LIBS) -lcmocka -lsqlite3 -lm
+LDADD = core/tests/chosen_format.$(OBJEXT) core/tests/forks_under_asan.$(OBJEXT) \
+  libtestsupport.a libcore.a $(CORE_LIBS) -lcmocka -lsqlite3 -lm
 TEST_EXTENSIONS = .sh .sql
 SH_LOG_COMPILER = bash
 AM_TESTS_ENVIRONMENT = \
