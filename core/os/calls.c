@@ -9,6 +9,7 @@
 #include <sys/mman.h>
 #include <sys/resource.h>
 #include <sys/statvfs.h>
+#include <sys/sysmacros.h>
 #include <sys/uio.h>
 #include <unistd.h>
 
@@ -82,6 +83,27 @@ static int stat_briefly(const char *path, struct stat *facts) {
   }
 #endif
   return stat(path, facts);
+}
+
+/* Without the times, for the same reason. */
+static int stat_descriptor(int descriptor, struct stat *facts) {
+#ifdef HAVE_STATX
+  const unsigned wanted =
+      STATX_TYPE | STATX_MODE | STATX_NLINK | STATX_UID | STATX_GID | STATX_INO | STATX_SIZE;
+  struct statx found;
+  if (statx(descriptor, "", AT_EMPTY_PATH, wanted, &found) == 0 &&
+      (found.stx_mask & wanted) == wanted) {
+    *facts = (struct stat){.st_dev = makedev(found.stx_dev_major, found.stx_dev_minor),
+                           .st_ino = found.stx_ino,
+                           .st_mode = found.stx_mode,
+                           .st_nlink = found.stx_nlink,
+                           .st_uid = found.stx_uid,
+                           .st_gid = found.stx_gid,
+                           .st_size = (off_t)found.stx_size};
+    return 0;
+  }
+#endif
+  return fstat(descriptor, facts);
 }
 
 static int64_t birth_time_ns(const char *path) {
@@ -233,7 +255,7 @@ const OsCalls os_system_calls = {
     .open = open_path,
     .open_anonymous = open_anonymous,
     .close = close_descriptor,
-    .stat = fstat,
+    .stat = stat_descriptor,
     .stat_path = stat,
     .stat_briefly = stat_briefly,
     .stat_link = lstat,

@@ -16,7 +16,7 @@ typedef struct OsCalls {
   int (*open)(const char *path, int flags, mode_t mode);
   int (*open_anonymous)(const char *preferred_folder); /* which may be NULL */
   void (*close)(int descriptor);
-  int (*stat)(int descriptor, struct stat *facts);
+  int (*stat)(int descriptor, struct stat *facts); /* it need not set the times */
   int (*stat_path)(const char *path, struct stat *facts);
   /* As stat_path, but only st_ino and st_size need be set. */
   int (*stat_briefly)(const char *path, struct stat *facts);
