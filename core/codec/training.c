@@ -7,7 +7,7 @@
 enum {
   /* A larger one gains under 2%, and must be read by every new process. */
   DICTIONARY_BYTES = 32 << 10,
-  SAMPLE_BYTES_PER_DICTIONARY_BYTE = 12,
+  SAMPLE_BYTES_PER_DICTIONARY_BYTE = 7,
   LEAST_TRAINED_BYTES = 4 << 10,
   SAMPLES_PER_JUDGE = 8,
   TRAINER_MB = 16, /* it takes about 12 */

@@ -12,7 +12,7 @@
 enum {
   LEAST_SAMPLE_BYTES = 128 << 10,
   PROBE_BYTES = 64 << 10,
-  FULL_SAMPLE_BYTES = 512 << 10,
+  FULL_SAMPLE_BYTES = 256 << 10,
   PAUSE_BYTES = 4 << 20, /* of writing between two attempts; it doubles with each that fails */
   MOST_DOUBLINGS = 6,
   FULL_SCALE_BUFFER_BYTES = 1 << 20,
