@@ -88,7 +88,7 @@ int upkeep_choose_victims(Upkeep *upkeep, const Policy *policy, uint64_t max_liv
 }
 
 static uint64_t most_to_move(const Survey *survey) {
-  uint64_t by_memory = min_u64(MAX_MOVED_BYTES, 2 * (uint64_t)settings_buffer_bytes());
+  uint64_t by_memory = min_u64(MAX_MOVED_BYTES, settings_buffer_bytes());
   return min_u64(by_memory, survey->room.bytes / ROOM_BYTES_PER_MOVED_BYTE);
 }
 
