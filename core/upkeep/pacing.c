@@ -8,7 +8,7 @@ enum {
   /* Recovery replays two tails, each of this and one unspilled transaction: 256 MiB at most. */
   MAX_TAIL_BYTES = 96 << 20,
   /* Of the buffer. Two memtables and the lists of a piece must fit into twice the buffer. */
-  MEMTABLE_SIXTEENTHS = 9,
+  MEMTABLE_SIXTEENTHS = 11,
   /* What a tail hides is not reclaimed until it is indexed, so a small store gets a short one. */
   MIN_TAIL_BYTES = 2 << 20,
   LIVE_BYTES_PER_TAIL_BYTE = 6,
