@@ -136,7 +136,8 @@ static void compacting_large_rows_leaves_a_large_index_unread(void **state) {
   destroy();
 }
 
-int main(void) {
+int main(int argc, char **argv) {
+  if (argc > 1) cmocka_set_test_filter(argv[1]);
   const struct CMUnitTest tests[] = {store_test(an_overwrite_costs_little_more_in_a_larger_table),
                                      store_test(killed_writers_do_not_swell_the_sequence_index),
                                      store_test(compacting_large_rows_leaves_a_large_index_unread)};

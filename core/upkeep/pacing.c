@@ -8,7 +8,7 @@ enum {
   /* Recovery replays two tails, each of this and one unspilled transaction: 256 MiB at most. */
   MAX_TAIL_BYTES = 96 << 20,
   /* Of the buffer. Two memtables and the lists of a piece must fit into twice the buffer. */
-  MEMTABLE_SIXTEENTHS = 11,
+  MEMTABLE_EIGHTHS = 5,
   /* What a tail hides is not reclaimed until it is indexed, so a small store gets a short one. */
   MIN_TAIL_BYTES = 2 << 20,
   LIVE_BYTES_PER_TAIL_BYTE = 6,
@@ -33,7 +33,7 @@ static uint64_t fill_of(const StateSummary *now) {
                                min_u64(buffer_bytes + buffer_bytes / 2, MAX_TAIL_BYTES));
   uint64_t by_log = (now->active_end - now->active_start) * TAIL_FULL / log_limit;
   uint64_t memory_bytes = now->active_rows ? now->active_memory_bytes : 0;
-  return max_u64(by_log, memory_bytes * TAIL_FULL / (buffer_bytes / 16 * MEMTABLE_SIXTEENTHS));
+  return max_u64(by_log, memory_bytes * TAIL_FULL / (buffer_bytes / 8 * MEMTABLE_EIGHTHS));
 }
 
 /* A new checkpoint ends the pause, since the writer's pin holds back what that has freed. */

@@ -3,7 +3,8 @@
 enum {
   ENTRIES_PER_REMOVAL = 4,     /* what a removal may cost, in entries that are written again */
   BUFFER_BYTES_PER_ROW = 4096, /* a table of fewer rows is cheap to rewrite */
-  LOOKUPS_PER_STRETCH = 32
+  LOOKUPS_PER_STRETCH = 32,
+  SEARCH_STARTS = 8 /* one may land among fresh entries, or near the end */
 };
 
 struct TableSeqs {
@@ -88,6 +89,7 @@ typedef struct Search {
   RowHolder holder;
   Buffer key;
   SeqList found;
+  uint64_t lookups;
 } Search;
 
 /* The key of a row that the index knows only in part may be another's. Its number then differs. */
@@ -108,18 +110,31 @@ static int note_if_stale(Search *search, FeedEntry *entry) {
 }
 
 /* Runs until NOT_FOUND, or until it gives up. */
-static int search_entries(Search *search, const Feed *feed, uint64_t max_lookups) {
+static int search_from(Search *search, const Feed *feed, uint64_t first, uint64_t max_lookups) {
   bool is_thorough = max_lookups == UINT64_MAX;
-  uint64_t first = 0;
-  if (!is_thorough) TRY(feed_pick_seq(feed, search->index, feed->by_seq.address, &first));
+  size_t found_before = search->found.count;
   FeedEntry entry;
   TRY(feed_seek(search->cursor, feed, search->index, first, FORWARD, &entry));
-  for (uint64_t lookups = 1; lookups <= max_lookups; lookups++) {
+  for (uint64_t lookups = 1; search->lookups < max_lookups; lookups++) {
+    search->lookups++;
     if (!entry.deleted) TRY(note_if_stale(search, &entry));
-    if (!is_thorough && lookups % LOOKUPS_PER_STRETCH == 0 && search->found.count < lookups / 2) {
+    if (!is_thorough && lookups % LOOKUPS_PER_STRETCH == 0 &&
+        search->found.count - found_before < lookups / 2) {
+      if (lookups == LOOKUPS_PER_STRETCH) search->found.count = found_before;
       break;
     }
     TRY(feed_step(search->cursor, &entry));
+  }
+  return COPPICE_OK;
+}
+
+/* A number that is found twice is removed once. */
+static int search_entries(Search *search, const Feed *feed, uint64_t max_lookups) {
+  if (max_lookups == UINT64_MAX) return search_from(search, feed, 0, max_lookups);
+  for (uint64_t start = 0; start < SEARCH_STARTS && search->lookups < max_lookups; start++) {
+    uint64_t first = 0;
+    TRY(feed_pick_seq(feed, search->index, feed->by_seq.address + (start << 56), &first));
+    TRY(ok_at_end(search_from(search, feed, first, max_lookups)));
   }
   return COPPICE_OK;
 }
