@@ -70,8 +70,11 @@ static size_t recover_all(Crashes *crashes, unsigned depth);
 static size_t recover(const Trial *before, const Crash *crash, unsigned depth) {
   const Plan *plan = before->plan;
   uint64_t random = crash->seed;
-  /* SQLite itself does not survive a kill while it recovers and then a cut. */
-  bool cuts_power = draw_below(&random, 6) > 0 || (depth == 1 && plan->readers_block);
+  /* SQLite itself does not survive a kill while it recovers and then a cut. A WAL host has a
+   * rollback journal too while it is being made, which is before any commit of ours. */
+  bool makes_host = plan->has_two_files && crash->window.count == empty_window.count;
+  bool may_recover_journal = depth == 1 && (plan->readers_block || makes_host);
+  bool cuts_power = draw_below(&random, 6) > 0 || may_recover_journal;
   bool is_first_kill = plan->kills_first && depth == 0;
   cuts_power = plan->kills_first ? !is_first_kill : cuts_power && !plan->only_kills;
   CommitWindow window = crash->window;
